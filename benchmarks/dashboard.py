@@ -17,10 +17,10 @@ from playwright.sync_api import Browser, sync_playwright
 
 from fleetrul.client import Client
 from fleetrul.data.simulation import Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import store_model
 from fleetrul.storage.database import open_database
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.dashboard.chromium import launch
 from tests.servers import PATIENCE, Server
 

@@ -17,9 +17,9 @@ from types import SimpleNamespace
 import numpy as np
 import polars as pl
 
+from fleetrul.data.assembly.extraction import readings_from_bytes
 from fleetrul.data.layout import Layout
-from fleetrul.data.reader import read_training
-from fleetrul.data.readings import readings_from_bytes
+from fleetrul.data.loading import read_training
 
 SENSORS = [f"sensor_{number}" for number in range(1, 25)]
 READINGS_PER_UNIT = 200

@@ -27,11 +27,11 @@ from benchmarks.serving.load import Timing, drive, drive_and_probe, get, probe
 from benchmarks.serving.prog_server import time_prog_server
 from fleetrul.cli.console import say
 from fleetrul.methods.model import Model
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import store_model
 from fleetrul.settings import Settings
 from fleetrul.storage.database import Database, open_database
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.databases import empty_postgres
 from tests.servers import Server
 

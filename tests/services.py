@@ -13,11 +13,11 @@ from starlette.testclient import TestClient
 
 from fleetrul.api.app import create_app
 from fleetrul.data.simulation import SENSORS, Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import store_model
-from fleetrul.service.summaries import rul_figures
+from fleetrul.service.prediction.summaries import rul_figures
 from fleetrul.settings import Settings
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.databases import ENGINES, empty_database
 
 PUMPS = Simulation(units=16, life=80)

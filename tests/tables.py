@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fleetrul.data.layout import Layout
-from fleetrul.data.reader import read_training
+from fleetrul.data.loading import read_training
 
 UNITS = ("Kühler 1", "Kühler 2", "pump 3", "pump 10")
 LIVES = (14, 20, 17, 25)

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from fleetrul.data.layout import LAYOUT_OPTIONS, Layout
+from fleetrul.data.loading import read_running
 from fleetrul.data.names import match_sensors
-from fleetrul.data.reader import read_running
 from fleetrul.errors import InputError
+from fleetrul.evaluation.prediction_table import predict_units
 from fleetrul.methods import model as inner
 from fleetrul.notices import Notice
 from fleetrul.prognostics import state as inner_state
 from fleetrul.prognostics.distribution import RulDistribution
-from fleetrul.service import training
-from fleetrul.service.file_predictions import predict_units
-from fleetrul.service.recipes import load_recipe
-from fleetrul.service.rounding import rounded, rounded_probability
+from fleetrul.rounding import rounded, rounded_probability
 from fleetrul.storage.model_format import dump_model, load_model
+from fleetrul.training import trainer
+from fleetrul.training.recipes import load_recipe
 
 
 class FleetrulWarning(UserWarning):
@@ -170,9 +170,9 @@ def train(
     if type(jobs) is not int or jobs < 1:
         raise InputError(f"jobs must be a whole number from 1 up, not {jobs!r}.")
     chosen = load_recipe(None if recipe is None else Path(recipe), options)
-    histories, report = training.gather(_sources(data), chosen)
+    histories, report = trainer.gather(_sources(data), chosen)
     _warn(notice.message for notice in report.warnings)
-    return Model(training.train(histories, chosen.options, jobs))
+    return Model(trainer.train(histories, chosen.options, jobs))
 
 
 def load(path: str | os.PathLike[str]) -> Model:

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.accuracy.trial import Trial, public_fleet, run_trial, simulated_fleet
 from benchmarks.accuracy.wear import KINDS
 from fleetrul.data.histories import Histories, History
-from fleetrul.methods.options import TrainingOptions
 from fleetrul.methods.registry import METHOD_NAMES
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 Rows = Iterator[dict[str, str]]
 

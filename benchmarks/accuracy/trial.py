@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from fleetrul.data.reader import read_running
+from fleetrul.data.loading import read_running
 from fleetrul.methods.model import Model
 from fleetrul.storage.model_format import load_model
 

@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.papers import Row
 from benchmarks.papers.turbofans import Turbofans
 from fleetrul.data.histories import Histories, History
-from fleetrul.methods import latent
-from fleetrul.methods.path_predictor import PathPredictor
+from fleetrul.methods.blocks.path_predictor import PathPredictor
+from fleetrul.methods.published import latent
 from fleetrul.prognostics.exposure.index import EffectBasis, ExposureModel, softplus
 from fleetrul.prognostics.exposure.tuning import (
     ErrorRates,

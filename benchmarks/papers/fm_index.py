@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.papers import Row
 from benchmarks.papers.turbofans import Turbofans
-from fleetrul.methods import fm_index
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.methods.published import fm_index
 from fleetrul.prognostics.modes.discovery import mode_groups
 from fleetrul.prognostics.modes.mode_index import ModeIndex
 from fleetrul.prognostics.signals import TrainingSet
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 # Table 4.2, with the fan's mode positive.
 _PUBLISHED = {

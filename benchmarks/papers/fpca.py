@@ -9,14 +9,14 @@ from benchmarks.papers import Row
 from benchmarks.papers.turbofans import Turbofans
 from fleetrul.arrays import Array
 from fleetrul.evaluation.metrics import phm08
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.prognostics.fpca.functional_path import functional_prior
 from fleetrul.prognostics.fusion.indices import Trace
 from fleetrul.prognostics.fusion.regression_index import regression_index
 from fleetrul.prognostics.fusion.sensor_scores import SensorScores
 from fleetrul.prognostics.paths.posterior import PathPrior
 from fleetrul.prognostics.preparation.conditioning import Conditioner
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 SCORES = (
     "monotonicity",

@@ -13,12 +13,12 @@ from benchmarks.papers.fm_index import with_published_sensors
 from benchmarks.papers.turbofans import Turbofans
 from fleetrul.data.histories import Histories, History
 from fleetrul.methods.model import Model
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.prognostics.modes.discovery import label_modes, with_modes
 from fleetrul.prognostics.modes.mode_sensors import mixture_sample, penalty_grid, selected_sensors
 from fleetrul.prognostics.modes.regression_mixture import choose_penalty, fit_mixture
 from fleetrul.prognostics.preparation.conditioning import Conditioner
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 INFORMATIVE = ({5, 12, 16, 19}, {3, 7, 9, 19})
 

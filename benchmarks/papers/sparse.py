@@ -8,13 +8,13 @@ import numpy as np
 
 from benchmarks.papers import Row
 from fleetrul.arrays import Array
-from fleetrul.data.reader import read_training
+from fleetrul.data.loading import read_training
 from fleetrul.prognostics.fusion.indices import LinearIndex, Trace
 from fleetrul.prognostics.paths.bases import PlainScale, Polynomial
 from fleetrul.prognostics.paths.recommender_tuning import tuned
 from fleetrul.prognostics.paths.recommenders import RecommendedPrior
 from fleetrul.prognostics.preparation.conditioning import Conditioner
-from fleetrul.service.recipes import load_recipe
+from fleetrul.training.recipes import load_recipe
 
 RIVALS = "SDM, RM, BMEM, LSM"
 # By noise variance and percentage missing: the means of table 6.1, and those of table 6.2.

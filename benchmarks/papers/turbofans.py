@@ -8,12 +8,12 @@ import numpy as np
 
 from fleetrul.arrays import Array
 from fleetrul.data.histories import Histories
-from fleetrul.data.reader import read_running, read_training
+from fleetrul.data.loading import read_running, read_training
 from fleetrul.methods.model import Model, Prediction
-from fleetrul.methods.training import train_model
 from fleetrul.prognostics.preparation.conditioning import Conditioner
 from fleetrul.prognostics.signals import TrainingSet
-from fleetrul.service.recipes import load_recipe
+from fleetrul.training.pipeline import train_model
+from fleetrul.training.recipes import load_recipe
 
 _RECIPES = Path(__file__).parents[2] / "models"
 

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 from sqlalchemy import event
 
+from fleetrul.data.assembly.extraction import readings_from_files
 from fleetrul.data.histories import History
-from fleetrul.data.readings import readings_from_files
 from tests.command_line import fleetrul
 from tests.services import Fleet, offline, rows_of, running, trained
 

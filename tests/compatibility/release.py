@@ -15,11 +15,11 @@ import pytest
 
 from fleetrul.data.layout import FailureRule
 from fleetrul.data.simulation import Simulation
-from fleetrul.methods.options import TrainingOptions
 from fleetrul.methods.registry import METHOD_NAMES
-from fleetrul.methods.training import train_model
 from fleetrul.storage.model_format import FORMAT_VERSION, dump_model
 from fleetrul.storage.schema import latest_revision
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.command_line import fleetrul
 from tests.services import NEW_PUMP, Fleet, rows_of, running, stamped, trained
 

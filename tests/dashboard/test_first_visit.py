@@ -4,10 +4,10 @@ import pytest
 from playwright.sync_api import expect
 
 from fleetrul.data.simulation import Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import activate_model, store_model
 from fleetrul.storage.database import open_database
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.command_line import fleetrul
 from tests.servers import Server
 

@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 from fleetrul.dashboard.report import render_report
 from fleetrul.data.simulation import Simulation
 from fleetrul.evaluation.assessment import evaluate
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 HOSTILE = '</script><img src=x onerror="alert(1)">'
 

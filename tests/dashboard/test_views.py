@@ -11,11 +11,11 @@ from playwright.sync_api import expect
 from fleetrul.client import Client
 from fleetrul.data.layout import FailureRule
 from fleetrul.data.simulation import SENSORS, Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import store_model
 from fleetrul.storage.database import open_database
 from fleetrul.storage.model_format import dump_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.servers import Server
 
 FLEET = Simulation(units=24, modes=2, life=50)

@@ -1,7 +1,7 @@
 import math
 
+from fleetrul.data.assembly.extraction import readings_from_bytes
 from fleetrul.data.export import csv_text
-from fleetrul.data.readings import readings_from_bytes
 from tests.tables import MODEL
 
 

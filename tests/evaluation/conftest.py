@@ -1,8 +1,8 @@
 import pytest
 
 from fleetrul.data.simulation import Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetrul.evaluation.metrics import Outcomes, accuracy, by_true_rul, phm08
-from fleetrul.methods.validation import calibration_curve
+from fleetrul.methods.validation.summary import calibration_curve
 from tests.evaluation.replays import replay
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fleetrul.evaluation.replay import by_age_alone, replay_failures
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 
 def test_a_replayed_prediction_sees_only_the_readings_up_to_its_age(sensor_model, other_fleet):

@@ -8,8 +8,8 @@ import pytest
 from fleetrul.data.layout import FailureRule
 from fleetrul.data.simulation import Simulation
 from fleetrul.errors import TrainingError
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 pytestmark = pytest.mark.parametrize("method", ["fm-index", "mixture"])
 

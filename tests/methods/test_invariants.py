@@ -9,10 +9,10 @@ import pytest
 
 from fleetrul.data.simulation import Simulation
 from fleetrul.errors import TrainingError
-from fleetrul.methods.options import TrainingOptions
 from fleetrul.methods.registry import METHOD_NAMES
-from fleetrul.methods.training import train_model
 from fleetrul.storage.model_format import dump_model, load_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 pytestmark = pytest.mark.parametrize("method", METHOD_NAMES)
 

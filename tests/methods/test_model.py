@@ -5,8 +5,8 @@ import pytest
 
 from fleetrul.data.simulation import Simulation
 from fleetrul.errors import InputError, TrainingError
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 FLEET = Simulation(units=20, modes=2, regimes=2, life=50)
 

@@ -5,10 +5,10 @@ from functools import cache
 import pytest
 
 from fleetrul.data.simulation import SENSORS, Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import store_model
 from fleetrul.storage.database import open_database
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 FLEET = "/v1/fleets/pumps"
 

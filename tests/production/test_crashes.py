@@ -8,7 +8,7 @@ from contextlib import suppress
 import httpx
 
 from fleetrul.client import Client
-from fleetrul.service.units import describe_unit
+from fleetrul.service.ingestion.corrections import describe_unit
 from fleetrul.storage.database import open_database
 from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
 from tests.servers import PATIENCE, Server, eventually

@@ -8,10 +8,10 @@ import pytest
 
 from fleetrul.data.simulation import Simulation
 from fleetrul.errors import InputError, LimitError
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.storage import model_format
 from fleetrul.storage.model_format import dump_model, load_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ from collections import Counter
 
 from sqlalchemy import func, select
 
-from fleetrul.service.refresher import Refresher
+from fleetrul.service.prediction.refresher import Refresher
 from fleetrul.storage import tallies
 from fleetrul.storage.backup import back_up
 from fleetrul.storage.database import open_database

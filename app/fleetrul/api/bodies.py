@@ -13,8 +13,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 
 from fleetrul.api.parameters import Name, Time, as_field
 from fleetrul.api.problems import invalid_fields
-from fleetrul.service.deliveries import Delivery
-from fleetrul.service.events import EventType
+from fleetrul.service.ingestion.batches import Delivery
+from fleetrul.service.ingestion.events import EventType
 from fleetrul.service.names import check_unit_id
 from fleetrul.storage.readings import Reading
 

@@ -8,11 +8,11 @@ import typer
 from fleetrul.cli.console import print_table, showing_progress
 from fleetrul.cli.options import AsJson, Files, Jobs, tell_reading, with_layout
 from fleetrul.data.layout import Layout
-from fleetrul.data.reader import read_training
+from fleetrul.data.loading import read_training
 from fleetrul.errors import TrainingError
 from fleetrul.evaluation.comparison import USUAL_METHODS, chosen_methods, compare_methods
 from fleetrul.evaluation.tables import comparison_table
-from fleetrul.service.training import using_workers
+from fleetrul.training.trainer import using_workers
 
 app = typer.Typer(add_completion=False)
 

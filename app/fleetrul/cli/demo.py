@@ -13,12 +13,12 @@ from fleetrul.cli.console import say, showing_progress, warn
 from fleetrul.cli.demo_fleet import Pump, install_pumps, past_failures
 from fleetrul.client import Client
 from fleetrul.errors import FleetrulError, UnavailableError
-from fleetrul.methods.options import TrainingOptions
 from fleetrul.methods.registry import DEFAULT_METHOD
-from fleetrul.methods.training import train_model
 from fleetrul.service.models import store_model
 from fleetrul.settings import Settings
 from fleetrul.storage.database import open_database
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 app = typer.Typer(add_completion=False)
 

@@ -10,7 +10,7 @@ from fleetrul.cli.console import print_table, say, showing_progress, warn
 from fleetrul.cli.options import AsJson, Cap, Files, Fleet, Version, tell_reading, with_layout
 from fleetrul.dashboard.report import render_report
 from fleetrul.data.layout import Layout
-from fleetrul.data.reader import read_lives, read_running
+from fleetrul.data.loading import read_lives, read_running
 from fleetrul.data.truth import read_truth
 from fleetrul.errors import InputError
 from fleetrul.evaluation import assessment

@@ -8,9 +8,9 @@ import typer
 from fleetrul.cli.console import print_table, showing_progress
 from fleetrul.cli.options import AsJson, Files, with_recipe
 from fleetrul.cli.summaries import print_reading
+from fleetrul.data.loading import read_training
 from fleetrul.data.overview import Overview, describe_columns
-from fleetrul.data.reader import read_training
-from fleetrul.service.recipes import Recipe
+from fleetrul.training.recipes import Recipe
 
 app = typer.Typer(add_completion=False)
 

@@ -10,8 +10,8 @@ from fleetrul.cli.console import print_table, say
 from fleetrul.cli.options import AsJson, Fleet, Version
 from fleetrul.cli.summaries import print_card
 from fleetrul.errors import InputError, LimitError
+from fleetrul.schemas.fleet_responses import ModelList, ModelVersion
 from fleetrul.service import models
-from fleetrul.service.fleet_answers import ModelList, ModelVersion
 from fleetrul.storage.database import open_database
 from fleetrul.storage.model_format import LARGEST_MODEL_BYTES
 

@@ -11,10 +11,10 @@ import typer
 
 from fleetrul.cli.console import say, warn
 from fleetrul.data.layout import Layout
-from fleetrul.data.report import ReadingReport
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.errors import InputError
 from fleetrul.methods.registry import DEFAULT_METHOD, METHOD_NAMES
-from fleetrul.service.recipes import load_recipe
+from fleetrul.training.recipes import load_recipe
 
 Command = Callable[..., None]
 

@@ -6,8 +6,8 @@ from fleetrul.cli.console import showing_progress, warn
 from fleetrul.cli.options import Cap, Files, Fleet, Level, Version, tell_reading, with_layout
 from fleetrul.data.export import csv_text
 from fleetrul.data.layout import Layout
-from fleetrul.data.reader import read_running
-from fleetrul.service.file_predictions import predict_units, warnings_by_kind
+from fleetrul.data.loading import read_running
+from fleetrul.evaluation.prediction_table import predict_units, warnings_by_kind
 from fleetrul.service.models import find_model
 from fleetrul.storage.database import open_database
 

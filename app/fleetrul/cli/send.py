@@ -9,13 +9,13 @@ import typer
 from fleetrul.cli.console import showing_progress, warn
 from fleetrul.cli.options import Files, Fleet, tell_reading, with_layout
 from fleetrul.client import Client, Reading
+from fleetrul.data.assembly.extraction import Readings, readings_from_files
 from fleetrul.data.layout import Layout
-from fleetrul.data.readings import Readings, readings_from_files
 from fleetrul.data.timestamps import format_timestamp
 from fleetrul.errors import FleetrulError, LimitError
 from fleetrul.methods.model import Model
 from fleetrul.progress import track
-from fleetrul.service.answers import Receipt
+from fleetrul.schemas.unit_responses import Receipt
 from fleetrul.storage.model_format import load_model
 
 app = typer.Typer(add_completion=False)

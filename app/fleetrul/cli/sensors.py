@@ -9,8 +9,8 @@ import typer
 from fleetrul.cli.console import print_table, say, warn
 from fleetrul.cli.options import AsJson, Files, tell_reading, with_layout
 from fleetrul.data.layout import Layout
-from fleetrul.data.reader import read_training
-from fleetrul.service.sensors import SCORE_NAMES, ScoreName, rank_sensors
+from fleetrul.data.loading import read_training
+from fleetrul.training.sensor_ranking import SCORE_NAMES, ScoreName, rank_sensors
 
 app = typer.Typer(add_completion=False)
 

@@ -2,9 +2,9 @@
 
 from fleetrul.cli.console import print_table, warn
 from fleetrul.data.histories import Histories
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing
 from fleetrul.data.overview import Overview
-from fleetrul.data.report import ReadingReport
 from fleetrul.methods.card import ModelCard, Validation
 
 

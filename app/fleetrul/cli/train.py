@@ -10,12 +10,12 @@ from fleetrul.cli.console import showing_progress, warn
 from fleetrul.cli.options import Fleet, Jobs, with_recipe
 from fleetrul.cli.summaries import print_card, print_reading
 from fleetrul.errors import InputError
-from fleetrul.service import training
+from fleetrul.service.fleets.stored_lives import stored_histories
 from fleetrul.service.models import store_model
 from fleetrul.service.names import check_fleet_name
-from fleetrul.service.recipes import Recipe
-from fleetrul.service.stored_lives import stored_histories
 from fleetrul.storage.database import open_database
+from fleetrul.training import trainer
+from fleetrul.training.recipes import Recipe
 
 app = typer.Typer(add_completion=False)
 
@@ -45,10 +45,10 @@ def train(
     with open_database() as database:
         stored = stored_histories(database, fleet) if from_service else None
         with showing_progress():
-            histories, report = training.gather(files or [], recipe, stored)
+            histories, report = trainer.gather(files or [], recipe, stored)
         print_reading(histories, report)
         with showing_progress():
-            model = training.train(histories, recipe.options, jobs, scheduler)
+            model = trainer.train(histories, recipe.options, jobs, scheduler)
         version = store_model(database, fleet, model, activate)
 
     print_card(model.card)

@@ -8,13 +8,13 @@ import httpx
 from pydantic import BaseModel
 
 from fleetrul.client.connection import Connection, segment
-from fleetrul.service import answers, fleet_answers
-from fleetrul.service.fleet_answers import ModelVersion
+from fleetrul.schemas import fleet_responses, unit_responses
+from fleetrul.schemas.fleet_responses import ModelVersion
 
 __all__ = ["Client", "Reading"]
 
 _Answer = TypeVar("_Answer", bound=BaseModel)
-_Page = TypeVar("_Page", answers.ReadingPage, fleet_answers.UnitPage)
+_Page = TypeVar("_Page", unit_responses.ReadingPage, fleet_responses.UnitPage)
 Time: TypeAlias = float | datetime | str
 """An age, or a timestamp."""
 
@@ -65,18 +65,18 @@ class Client:
         *,
         predict: bool = True,
         replace: bool = False,
-    ) -> answers.Receipt:
+    ) -> unit_responses.Receipt:
         """Store one reading of a unit, or several. The receipt holds its fresh prediction."""
         body = readings if isinstance(readings, Mapping) else list(readings)
         path = self._unit(unit, "/readings")
-        return self._post(answers.Receipt, path, body, predict=predict, replace=replace)
+        return self._post(unit_responses.Receipt, path, body, predict=predict, replace=replace)
 
     def post_bulk(
         self, readings: Iterable[Reading] | bytes, *, replace: bool = False
-    ) -> answers.Receipt:
+    ) -> unit_responses.Receipt:
         """Store readings of many units, all or none. Bytes are the content of a file."""
         body = readings if isinstance(readings, bytes) else list(readings)
-        return self._post(answers.Receipt, f"{self._root}/readings", body, replace=replace)
+        return self._post(unit_responses.Receipt, f"{self._root}/readings", body, replace=replace)
 
     def event(
         self,
@@ -85,10 +85,10 @@ class Client:
         time: Time | None = None,
         mode: str | None = None,
         life: int | None = None,
-    ) -> answers.EventReceipt:
+    ) -> unit_responses.EventReceipt:
         """Record how a life ended. Naming the `life` makes a repeat safe whatever came between."""
         body = {"type": type, "time": time, "mode": mode, "life": life}
-        return self._post(answers.EventReceipt, self._unit(unit, "/events"), body)
+        return self._post(unit_responses.EventReceipt, self._unit(unit, "/events"), body)
 
     def rul(
         self,
@@ -97,21 +97,25 @@ class Client:
         level: float | None = None,
         within: float | None = None,
         version: int | None = None,
-    ) -> answers.UnitPrediction:
+    ) -> unit_responses.UnitPrediction:
         path = self._unit(unit, "/rul")
-        return self._get(answers.UnitPrediction, path, level=level, within=within, version=version)
+        return self._get(
+            unit_responses.UnitPrediction, path, level=level, within=within, version=version
+        )
 
-    def distribution(self, unit: str) -> answers.UnitDistribution:
-        return self._get(answers.UnitDistribution, self._unit(unit, "/rul/distribution"))
+    def distribution(self, unit: str) -> unit_responses.UnitDistribution:
+        return self._get(unit_responses.UnitDistribution, self._unit(unit, "/rul/distribution"))
 
-    def history(self, unit: str, points: int | None = None) -> answers.PredictionHistory:
-        return self._get(answers.PredictionHistory, self._unit(unit, "/rul/history"), points=points)
+    def history(self, unit: str, points: int | None = None) -> unit_responses.PredictionHistory:
+        return self._get(
+            unit_responses.PredictionHistory, self._unit(unit, "/rul/history"), points=points
+        )
 
-    def health(self, unit: str) -> answers.UnitHealth:
-        return self._get(answers.UnitHealth, self._unit(unit, "/health"))
+    def health(self, unit: str) -> unit_responses.UnitHealth:
+        return self._get(unit_responses.UnitHealth, self._unit(unit, "/health"))
 
-    def explanation(self, unit: str) -> answers.UnitExplanation:
-        return self._get(answers.UnitExplanation, self._unit(unit, "/explanation"))
+    def explanation(self, unit: str) -> unit_responses.UnitExplanation:
+        return self._get(unit_responses.UnitExplanation, self._unit(unit, "/explanation"))
 
     def decision(
         self,
@@ -120,16 +124,20 @@ class Client:
         risk: float | None = None,
         planned_cost: float | None = None,
         unplanned_cost: float | None = None,
-    ) -> answers.UnitDecision:
+    ) -> unit_responses.UnitDecision:
         query = {"risk": risk, "planned_cost": planned_cost, "unplanned_cost": unplanned_cost}
-        return self._get(answers.UnitDecision, self._unit(unit, "/decision"), **query)
+        return self._get(unit_responses.UnitDecision, self._unit(unit, "/decision"), **query)
 
-    def unit(self, unit: str) -> answers.UnitDetail:
-        return self._get(answers.UnitDetail, self._unit(unit))
+    def unit(self, unit: str) -> unit_responses.UnitDetail:
+        return self._get(unit_responses.UnitDetail, self._unit(unit))
 
-    def readings(self, unit: str, life: int | None = None) -> Iterator[answers.StoredReading]:
+    def readings(
+        self, unit: str, life: int | None = None
+    ) -> Iterator[unit_responses.StoredReading]:
         """Every reading of a life, by default the present one, in order of time."""
-        for page in self._pages(answers.ReadingPage, self._unit(unit, "/readings"), life=life):
+        for page in self._pages(
+            unit_responses.ReadingPage, self._unit(unit, "/readings"), life=life
+        ):
             yield from page.items
 
     def delete_reading(self, unit: str, time: Time) -> None:
@@ -138,21 +146,21 @@ class Client:
     def delete_unit(self, unit: str) -> None:
         self._service.request("DELETE", self._unit(unit), {})
 
-    def units(self, **filters: str | float | bool) -> Iterator[fleet_answers.UnitSummary]:
+    def units(self, **filters: str | float | bool) -> Iterator[fleet_responses.UnitSummary]:
         """The running units, most urgent first. `filters` are those of the route."""
-        for page in self._pages(fleet_answers.UnitPage, f"{self._root}/units", **filters):
+        for page in self._pages(fleet_responses.UnitPage, f"{self._root}/units", **filters):
             yield from page.items
 
-    def forecast(self, within: float, level: float | None = None) -> fleet_answers.FleetForecast:
+    def forecast(self, within: float, level: float | None = None) -> fleet_responses.FleetForecast:
         path = f"{self._root}/forecast"
-        return self._get(fleet_answers.FleetForecast, path, within=within, level=level)
+        return self._get(fleet_responses.FleetForecast, path, within=within, level=level)
 
-    def accuracy(self) -> fleet_answers.ServiceAccuracy:
-        return self._get(fleet_answers.ServiceAccuracy, f"{self._root}/accuracy")
+    def accuracy(self) -> fleet_responses.ServiceAccuracy:
+        return self._get(fleet_responses.ServiceAccuracy, f"{self._root}/accuracy")
 
     def models(self) -> list[ModelVersion]:
         """The versions and their cards, newest first."""
-        return self._get(fleet_answers.ModelList, f"{self._root}/models").items
+        return self._get(fleet_responses.ModelList, f"{self._root}/models").items
 
     def download_model(self, version: int) -> bytes:
         return self._service.request("GET", f"{self._root}/models/{version}/file", {}).content

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrul.arrays import Array
+from fleetrul.data.columns.unit_ids import read_labels, units_from_column
 from fleetrul.data.layout import Layout
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing, natural_order, shortened
-from fleetrul.data.report import ReadingReport
 from fleetrul.data.tables.numbers import read_finite, require_filled
 from fleetrul.data.tables.opening import open_table
 from fleetrul.data.tables.table import Source, Table
-from fleetrul.data.units import read_labels, units_from_column
 from fleetrul.data.vocabulary import role_of
 from fleetrul.errors import InputError
 

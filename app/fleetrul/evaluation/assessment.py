@@ -25,7 +25,7 @@ from fleetrul.evaluation.replay import Replay, by_age_alone, replay_failures, tr
 from fleetrul.evaluation.timeliness import Horizon, StageAccuracy, alpha_lambda, prognostic_horizon
 from fleetrul.methods.card import CoveragePoint
 from fleetrul.methods.model import Model
-from fleetrul.methods.validation import calibration_curve
+from fleetrul.methods.validation.summary import calibration_curve
 from fleetrul.notices import Notice
 
 _LEAD_SHARE = 0.05

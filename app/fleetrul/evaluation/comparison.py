@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from fleetrul.data.histories import Histories
 from fleetrul.errors import InputError, TrainingError
 from fleetrul.methods.card import Validation
-from fleetrul.methods.options import TrainingOptions
 from fleetrul.methods.registry import METHOD_NAMES, get_method
-from fleetrul.methods.training import train_model
 from fleetrul.progress import track
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 USUAL_METHODS = ("auto", "joint", "trees", "latent", "snr", "fpca", "lifetime")
 

@@ -9,19 +9,19 @@ from fleetrul.methods.interface import Method
 DEFAULT_METHOD = "auto"
 
 _MODULES = {
-    "auto": "auto",
-    "joint": "joint",
-    "trees": "trees",
-    "lifetime": "lifetime",
-    "latent": "latent",
-    "snr": "snr",
-    "fpca": "fpca",
-    "threshold-qp": "threshold_qp",
-    "sparse": "sparse",
-    "exposure": "exposure",
-    "fm-index": "fm_index",
-    "mixture": "mixture",
-    "custom": "custom",
+    "auto": "native.auto",
+    "joint": "native.joint",
+    "trees": "native.trees",
+    "lifetime": "native.lifetime",
+    "latent": "published.latent",
+    "snr": "published.snr",
+    "fpca": "published.fpca",
+    "threshold-qp": "published.threshold_qp",
+    "sparse": "published.sparse",
+    "exposure": "published.exposure",
+    "fm-index": "published.fm_index",
+    "mixture": "published.mixture",
+    "custom": "native.custom",
 }
 
 METHOD_NAMES = tuple(_MODULES)

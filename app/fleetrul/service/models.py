@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 
 from fleetrul.errors import ConflictError, InputError, NotFoundError
 from fleetrul.methods.model import Model
-from fleetrul.service.answers import ModelUsed
-from fleetrul.service.fleet_answers import ModelVersion
+from fleetrul.schemas.fleet_responses import ModelVersion
+from fleetrul.schemas.unit_responses import ModelUsed
 from fleetrul.service.names import check_fleet_name, check_name
 from fleetrul.storage import fleets
 from fleetrul.storage.database import Database

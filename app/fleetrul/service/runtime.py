@@ -4,12 +4,12 @@ from contextlib import suppress
 from functools import partial
 
 from fleetrul.errors import UnavailableError
-from fleetrul.service.accuracy import AccuracyScorer
-from fleetrul.service.assessor import Assessor
+from fleetrul.service.fleets.accuracy import AccuracyScorer
 from fleetrul.service.models import ModelShelf
-from fleetrul.service.predictions import store_and_predict
+from fleetrul.service.prediction.assessor import Assessor
+from fleetrul.service.prediction.refresher import Refresher
+from fleetrul.service.prediction.remaining_life import store_and_predict
 from fleetrul.service.queues import Allowance, GroupCommit, Lane
-from fleetrul.service.refresher import Refresher
 from fleetrul.settings import Settings
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import all_fleets

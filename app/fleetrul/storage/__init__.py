@@ -1,1 +1,4 @@
-"""SQL and the model file format."""
+"""Everything that is kept: the database's tables and statements, backups, and the model file.
+
+No use case lives here, and SQL lives nowhere else.
+"""

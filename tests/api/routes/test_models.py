@@ -1,9 +1,9 @@
 from dataclasses import replace
 
 from fleetrul.data.simulation import SENSORS
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
 from fleetrul.storage.model_format import dump_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.services import PUMPS, Fleet, codes, offline, rows_of, trained
 
 ROWS = rows_of()[:40]

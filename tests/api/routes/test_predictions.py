@@ -5,8 +5,8 @@ import pytest
 
 from fleetrul.data.layout import FailureRule, Layout
 from fleetrul.data.simulation import Simulation
-from fleetrul.methods.options import TrainingOptions
-from fleetrul.methods.training import train_model
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.services import PUMPS, Fleet, offline, rows_of, trained
 
 ROWS = rows_of()[:55]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fleetrul.service.stored_lives import stored_histories
+from fleetrul.service.fleets.stored_lives import stored_histories
 from tests.services import PUMPS, changed, codes, offline, rows_of, stamp, stamped
 
 ROWS = rows_of()

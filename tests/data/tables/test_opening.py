@@ -12,8 +12,8 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleetrul.data.reader import read_running
-from fleetrul.data.readings import readings_from_bytes
+from fleetrul.data.assembly.extraction import readings_from_bytes
+from fleetrul.data.loading import read_running
 from fleetrul.errors import InputError, LimitError
 from tests.tables import LIVES, MODEL, UNITS, codes, contents, fleet, read, saved
 

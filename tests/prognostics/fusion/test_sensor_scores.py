@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fleetrul.data.reader import read_training
+from fleetrul.data.loading import read_training
 from fleetrul.errors import TrainingError
 from fleetrul.prognostics.fusion.sensor_scores import SensorScores
 from fleetrul.prognostics.preparation.conditioning import Conditioner

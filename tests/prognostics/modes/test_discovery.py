@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fleetrul.data.reader import read_training
+from fleetrul.data.loading import read_training
 from fleetrul.data.simulation import MODES, Simulation
 from fleetrul.errors import TrainingError
 from fleetrul.prognostics.modes.discovery import describe_modes, label_modes

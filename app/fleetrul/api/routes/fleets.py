@@ -9,13 +9,13 @@ from fastapi.responses import StreamingResponse
 
 from fleetrul.api.openapi import api_router
 from fleetrul.api.parameters import FLEET, Cursor, FleetName, Level, Name, Service, Within
-from fleetrul.service import fleet_list
+from fleetrul.schemas.fleet_responses import FleetForecast, FleetList, ServiceAccuracy, UnitPage
 from fleetrul.service.clocks import LARGEST_AGE
-from fleetrul.service.fleet_answers import FleetForecast, FleetList, ServiceAccuracy, UnitPage
-from fleetrul.service.forecast import fleet_forecast
+from fleetrul.service.fleets import unit_list
+from fleetrul.service.fleets.forecast import fleet_forecast
 from fleetrul.service.names import LONGEST_NAME
+from fleetrul.service.prediction.summaries import USUAL_LEVEL
 from fleetrul.service.runtime import Runtime
-from fleetrul.service.summaries import USUAL_LEVEL
 from fleetrul.storage.ranking import Selection, SortKey
 
 router = api_router("fleets")
@@ -40,7 +40,7 @@ async def _selection(
 
 @router.get("/v1/fleets")
 async def get_fleets(service: Service) -> FleetList:
-    return await service.quick.run(fleet_list.list_fleets, service.database)
+    return await service.quick.run(unit_list.list_fleets, service.database)
 
 
 @router.get(
@@ -61,7 +61,7 @@ async def get_units(
     if form == "csv" or (form is None and request.headers.get("accept", "").startswith("text/csv")):
         return await _export(service, fleet, selection)
     return await service.slow.run(
-        fleet_list.unit_page, service.assessor, fleet, selection, limit, cursor
+        unit_list.unit_page, service.assessor, fleet, selection, limit, cursor
     )
 
 
@@ -90,7 +90,7 @@ async def _export(service: Runtime, fleet: str, selection: Selection) -> Respons
     """The file is finished before it is sent, so a slow client holds no transaction open."""
     file = SpooledTemporaryFile(_EXPORT_BYTES_IN_MEMORY)  # noqa: SIM115
     try:
-        await service.uploads.run(fleet_list.export_units, service.assessor, fleet, selection, file)
+        await service.uploads.run(unit_list.export_units, service.assessor, fleet, selection, file)
     except BaseException:
         file.close()
         raise

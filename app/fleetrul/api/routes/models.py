@@ -7,8 +7,8 @@ from fastapi import Path, Request, Response
 from fleetrul.api.openapi import FILE, api_router, request_body
 from fleetrul.api.parameters import FLEET, FleetName, Service
 from fleetrul.api.uploads import held_body
+from fleetrul.schemas.fleet_responses import ModelList, ModelVersion
 from fleetrul.service import models
-from fleetrul.service.fleet_answers import ModelList, ModelVersion
 
 router = api_router("models")
 

@@ -6,8 +6,9 @@ from fastapi import Query
 
 from fleetrul.api.openapi import api_router
 from fleetrul.api.parameters import UNIT, FleetName, Level, Service, UnitId, Version, Within
-from fleetrul.service import answers, insights, predictions
-from fleetrul.service.summaries import USUAL_LEVEL
+from fleetrul.schemas import unit_responses
+from fleetrul.service.prediction import insights, remaining_life
+from fleetrul.service.prediction.summaries import USUAL_LEVEL
 
 router = api_router("predictions")
 
@@ -22,10 +23,10 @@ async def get_rul(
     level: Level = USUAL_LEVEL,
     within: Within = None,
     version: Version = None,
-) -> answers.UnitPrediction:
+) -> unit_responses.UnitPrediction:
     """Remaining useful life. `within` adds the probability of failing in that time."""
     assessment = await service.quick.run(service.assessor.assess, fleet, unit, version)
-    return predictions.unit_prediction(assessment, level, within)
+    return remaining_life.unit_prediction(assessment, level, within)
 
 
 @router.get(UNIT + "/rul/distribution")
@@ -36,10 +37,10 @@ async def get_distribution(
     level: Level = USUAL_LEVEL,
     points: Annotated[int, Query(ge=2, le=2000)] = 201,
     version: Version = None,
-) -> answers.UnitDistribution:
+) -> unit_responses.UnitDistribution:
     """Density, CDF and quantiles, overall and for each failure mode."""
     assessment = await service.quick.run(service.assessor.assess, fleet, unit, version)
-    return predictions.unit_distribution(assessment, level, points)
+    return remaining_life.unit_distribution(assessment, level, points)
 
 
 @router.get(UNIT + "/rul/history")
@@ -50,7 +51,7 @@ async def get_history(
     level: Level = USUAL_LEVEL,
     points: Annotated[int, Query(ge=2, le=500, description="At most this many.")] = 60,
     version: Version = None,
-) -> answers.PredictionHistory:
+) -> unit_responses.PredictionHistory:
     """How the prediction moved over the unit's present life."""
     return await service.slow.run(
         insights.prediction_history, service.assessor, fleet, unit, version, level, points
@@ -60,7 +61,7 @@ async def get_history(
 @router.get(UNIT + "/health")
 async def get_health(
     service: Service, fleet: FleetName, unit: UnitId, version: Version = None
-) -> answers.UnitHealth:
+) -> unit_responses.UnitHealth:
     """The health index so far, its forecast, and the threshold at which the unit fails."""
     return await service.slow.run(insights.unit_health, service.assessor, fleet, unit, version)
 
@@ -68,7 +69,7 @@ async def get_health(
 @router.get(UNIT + "/explanation")
 async def get_explanation(
     service: Service, fleet: FleetName, unit: UnitId, version: Version = None
-) -> answers.UnitExplanation:
+) -> unit_responses.UnitExplanation:
     """The sensors that drive the index, and the past units most like this one."""
     return await service.slow.run(insights.unit_explanation, service.assessor, fleet, unit, version)
 
@@ -82,7 +83,7 @@ async def get_decision(
     planned_cost: Cost = None,
     unplanned_cost: Cost = None,
     version: Version = None,
-) -> answers.UnitDecision:
+) -> unit_responses.UnitDecision:
     """The latest time to act at a risk and, given both costs, the cheapest time."""
     assessment = await service.quick.run(service.assessor.assess, fleet, unit, version)
-    return predictions.unit_decision(assessment, risk, planned_cost, unplanned_cost)
+    return remaining_life.unit_decision(assessment, risk, planned_cost, unplanned_cost)

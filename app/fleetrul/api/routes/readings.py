@@ -10,11 +10,11 @@ from fleetrul.api.guards.metrics import READINGS
 from fleetrul.api.openapi import FILE, api_router, one_or_many, request_body
 from fleetrul.api.parameters import FLEET, UNIT, FleetName, LifeNumber, Replace, UnitId, runtime_of
 from fleetrul.api.uploads import held_body, is_small
-from fleetrul.service.answers import Receipt
-from fleetrul.service.deliveries import Delivery
-from fleetrul.service.file_readings import read_file_readings
-from fleetrul.service.ingest import Stored, store
-from fleetrul.service.predictions import with_prediction
+from fleetrul.schemas.unit_responses import Receipt
+from fleetrul.service.ingestion.batches import Delivery
+from fleetrul.service.ingestion.file_readings import read_file_readings
+from fleetrul.service.ingestion.writer import Stored, store
+from fleetrul.service.prediction.remaining_life import with_prediction
 from fleetrul.service.runtime import Runtime
 
 router = api_router("readings", DirectRoute)

@@ -18,8 +18,8 @@ from fleetrul.api.parameters import (
 )
 from fleetrul.api.uploads import held_body
 from fleetrul.errors import InputError
-from fleetrul.service import events, units
-from fleetrul.service.answers import Deleted, EventReceipt, ReadingPage, UnitDetail
+from fleetrul.schemas.unit_responses import Deleted, EventReceipt, ReadingPage, UnitDetail
+from fleetrul.service.ingestion import corrections, events
 
 router = api_router("units")
 
@@ -28,25 +28,25 @@ async def _period(
     time: Annotated[TimeInQuery, Query(description="Only the reading at this time.")] = None,
     first: Annotated[TimeInQuery, Query(alias="from", description="Inclusive.")] = None,
     last: Annotated[TimeInQuery, Query(alias="to", description="Inclusive.")] = None,
-) -> units.Period:
+) -> corrections.Period:
     if time and (first or last):
         raise InputError("Give either time, or from and to.")
     return time or first, time or last
 
 
-Period = Annotated[units.Period, Depends(_period)]
+Period = Annotated[corrections.Period, Depends(_period)]
 
 
 @router.get(UNIT)
 async def get_unit(service: Service, fleet: FleetName, unit: UnitId) -> UnitDetail:
     """The unit's status, and each of its lives."""
-    return await service.quick.run(units.describe_unit, service.database, fleet, unit)
+    return await service.quick.run(corrections.describe_unit, service.database, fleet, unit)
 
 
 @router.delete(UNIT, status_code=204, response_class=Response)
 async def delete_unit(service: Service, fleet: FleetName, unit: UnitId) -> None:
     """Remove the unit, with all its lives and readings."""
-    await service.slow.run(units.remove_unit, service.database, fleet, unit)
+    await service.slow.run(corrections.remove_unit, service.database, fleet, unit)
 
 
 @router.get(UNIT + "/readings")
@@ -61,7 +61,7 @@ async def get_readings(
 ) -> ReadingPage:
     """Stored readings, in order of time."""
     return await service.slow.run(
-        units.read_back, service.database, fleet, unit, life, period, limit, cursor
+        corrections.read_back, service.database, fleet, unit, life, period, limit, cursor
     )
 
 
@@ -71,7 +71,7 @@ async def delete_readings(
 ) -> Deleted:
     """Remove the reading at `time`, or those between `from` and `to`, as if they had never come."""
     return await service.slow.run(
-        units.remove_readings, service.database, fleet, unit, life, period
+        corrections.remove_readings, service.database, fleet, unit, life, period
     )
 
 

@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 
 from fleetrul.arrays import Indices
-from fleetrul.data.limits import check_shape
 from fleetrul.data.names import find
 from fleetrul.data.tables.header import SAMPLE_ROWS, Header, find_header, is_figure
+from fleetrul.data.tables.limits import check_shape
 from fleetrul.data.tables.numbers import MISSING, decimal_mark
 from fleetrul.data.tables.table import PADDING, Places, Source, Table
 from fleetrul.data.vocabulary import CMAPSS_COLUMNS, role_of

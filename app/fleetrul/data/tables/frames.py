@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetrul.data.limits import check_shape
+from fleetrul.data.tables.limits import check_shape
 from fleetrul.data.tables.table import Places, Source, Table, column_names
 from fleetrul.errors import InputError
 

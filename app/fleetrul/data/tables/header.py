@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fleetrul.data.limits import check_shape
+from fleetrul.data.tables.limits import check_shape
 from fleetrul.data.tables.table import PADDING, Source, column_names
 from fleetrul.data.vocabulary import CMAPSS_COLUMNS, measure_of, role_of
 from fleetrul.errors import InputError

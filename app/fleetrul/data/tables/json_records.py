@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from pydantic_core import from_json
 
-from fleetrul.data.limits import check_shape
 from fleetrul.data.names import key, shortened
+from fleetrul.data.tables.limits import check_shape
 from fleetrul.data.tables.table import Places, Source, Table, column_names
 from fleetrul.errors import InputError
 

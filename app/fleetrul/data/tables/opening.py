@@ -10,13 +10,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fleetrul.data.limits import MOST_FILES, check_packing, check_size
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing, natural_order
-from fleetrul.data.report import ReadingReport
 from fleetrul.data.tables.delimited import read_delimited
 from fleetrul.data.tables.encodings import as_utf8
 from fleetrul.data.tables.frames import read_frame, read_parquet
 from fleetrul.data.tables.json_records import read_json
+from fleetrul.data.tables.limits import MOST_FILES, check_packing, check_size
 from fleetrul.data.tables.table import Source, Table
 from fleetrul.errors import InputError, LimitError
 

@@ -10,9 +10,9 @@ import polars as pl
 from fleetrul.arrays import Indices, Mask
 from fleetrul.data.export import unguarded
 from fleetrul.data.layout import Layout
-from fleetrul.data.limits import LARGEST_BYTES
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import shortened, tidy
-from fleetrul.data.report import ReadingReport
+from fleetrul.data.tables.limits import LARGEST_BYTES
 from fleetrul.errors import InputError
 
 PADDING = " \t\r\n\0\u00a0\u202f\u3000\ufeff"

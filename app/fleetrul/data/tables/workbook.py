@@ -10,10 +10,10 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from fleetrul.data.limits import check_size
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import find, listing
-from fleetrul.data.report import ReadingReport
 from fleetrul.data.tables.header import SAMPLE_ROWS, Header, find_header
+from fleetrul.data.tables.limits import check_size
 from fleetrul.data.tables.numbers import decimal_mark
 from fleetrul.data.tables.table import Places, Source, Table
 from fleetrul.data.vocabulary import role_of

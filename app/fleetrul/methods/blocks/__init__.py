@@ -1,0 +1,1 @@
+"""The parts from which several methods are composed. None is a method by itself."""

@@ -1,0 +1,1 @@
+"""One module for each method from a publication, in the form that its paper gives."""

@@ -1,0 +1,1 @@
+"""The types of the API's responses, which the service fills and the client parses."""

@@ -1,0 +1,1 @@
+"""Storing what arrives: readings, events and corrections."""

@@ -1,0 +1,144 @@
+"""Decides, in memory, what readings do to a unit: which are new, repeated or in conflict."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from fleetrul.errors import ConflictError
+from fleetrul.service.clocks import adopt_clock, in_words
+from fleetrul.service.ingestion.batches import Batch, Delivery
+from fleetrul.storage.readings import Reading, Span
+from fleetrul.storage.units import Life, Unit, numbered_life
+
+Key = tuple[int, float]
+"""A life's number and a time in it."""
+
+_AFTER_OVERHAUL = 'If the unit was overhauled, first post the event {"type": "renewed"}.'
+
+
+@dataclass(slots=True)
+class Ledger:
+    """A locked unit. `known` must be filled with the stored readings in its `spans`.
+
+    `ignored` names the columns that the model was told to ignore. A file is read without them
+    and JSON is stored as it comes, so a reading may arrive both with and without.
+    """
+
+    unit: Unit
+    lives: list[Life]
+    ignored: tuple[str, ...]
+    known: dict[Key, Reading] = field(default_factory=dict)
+    added: dict[Key, Reading] = field(default_factory=dict)
+    replaced: dict[Key, Reading] = field(default_factory=dict)
+    changed: bool = False
+    past_changed: bool = False
+
+    def spans(self, delivery: Delivery) -> Iterator[Span]:
+        """Where stored readings could clash with new ones. Nowhere, for a feed that is in order."""
+        batch = delivery.batches[self.unit.name]
+        first, last = min(batch.readings).time, max(batch.readings).time
+        for other in self.lives if batch.dated or delivery.life else self.lives[-2:]:
+            if other.last_time is not None and first <= other.last_time:
+                yield Span(self.unit.id, other.number, first, last)
+
+    def enter(self, delivery: Delivery) -> int:
+        """Take in this unit's readings, and return how many were not already stored."""
+        batch = delivery.batches[self.unit.name]
+        stated = numbered_life(self.unit, self.lives, delivery.life)
+        renewed = delivery.life is None and len(self.lives) > 1
+        if renewed and not batch.dated and self._repeats_last_life(batch):
+            return 0
+        accepted, in_batch = 0, set()
+        for reading in batch.readings:
+            life = self._life_at(reading) if renewed and batch.dated else stated
+            adopt_clock(self.unit.name, life, batch.dated)
+            key = (life.number, reading.time)
+            if (start := batch.starts.get(reading.time)) is not None and start != life.start:
+                self._set_start(life, start, delivery.replace)
+            if (stored := self.known.get(key)) is None:
+                self._add(life, key, reading)
+                accepted += 1
+            elif not stored.agrees_with(reading, self.ignored):
+                self._replace(life, key, reading, delivery.replace, key in in_batch)
+                accepted += 1
+            in_batch.add(key)
+        return accepted
+
+    def _add(self, life: Life, key: Key, reading: Reading) -> None:
+        time = reading.time
+        if life.start is not None and time < life.start:
+            began = in_words(life.start, dated=True)
+            raise self._conflict(life, time, f"This life started later, at {began}.")
+        # Clocks run on after a failure, and so may a feed. An age cannot.
+        if life.ended is not None and time > life.ended and not life.dated:
+            raise self._conflict(life, time, f"It ended at {life.ended:.15g}. {_AFTER_OVERHAUL}")
+        late = life.last_time is not None and time < life.last_time
+        if not late:
+            life.last_time = time
+        if life.first_time is None or time < life.first_time:
+            life.first_time = time
+        life.readings += 1
+        self.known[key] = self.added[key] = reading
+        self._touch(life, rewritten=late)
+
+    def _replace(self, life: Life, key: Key, reading: Reading, allowed: bool, twice: bool) -> None:
+        if twice:
+            raise self._conflict(life, reading.time, "The request has it twice, with other values.")
+        if not allowed:
+            remedy = f"To correct it, add ?replace=true. {_AFTER_OVERHAUL * (not life.dated)}"
+            raise self._conflict(life, reading.time, f"It is stored with other values. {remedy}")
+        self.known[key] = self.replaced[key] = reading
+        self._touch(life, rewritten=True)
+
+    def _set_start(self, life: Life, start: float, replace: bool) -> None:
+        if life.start is not None and not replace:
+            began = in_words(life.start, dated=True)
+            raise self._conflict(
+                life, start, f"Its start is {began}. To change it, add ?replace=true."
+            )
+        if life.first_time is not None and start > life.first_time:
+            raise self._conflict(life, start, "It has readings from before that start.")
+        life.start = start
+        self._touch(life, rewritten=True)
+
+    def _life_at(self, reading: Reading) -> Life:
+        """A timestamp says by itself which life it belongs to, however late it arrives."""
+        for life in self.lives[:-1]:
+            before = life.renewed is not None and reading.time < life.renewed
+            if life.dated and (before or self._has(life, reading)):
+                return life
+        return self.lives[-1]
+
+    def _repeats_last_life(self, batch: Batch) -> bool:
+        """Whether a batch is a retry from before the last renewal.
+
+        An age does not say which life it belongs to, so a retry is known by its values. Yet two
+        lives can read alike, as when wear starts at zero. Readings that the last life also had
+        are therefore new if they carry on from where this life stands, and stop short of the
+        last life's end.
+        """
+        last, present = self.lives[-2:]
+        if not all(self._has(last, reading) for reading in batch.readings):
+            return False
+        began, ended = last.first_time or 0.0, last.last_time or 0.0
+        spacing = (ended - began) / max(last.readings - 1, 1)
+        reach = began if present.last_time is None else present.last_time + 1.5 * spacing
+        clashes = any(
+            (present.number, reading.time) in self.known and not self._has(present, reading)
+            for reading in batch.readings
+        )
+        skips_ahead = min(batch.readings).time > reach
+        runs_to_the_end = not present.readings and began < max(batch.readings).time == ended
+        return clashes or skips_ahead or runs_to_the_end
+
+    def _has(self, life: Life, reading: Reading) -> bool:
+        stored = self.known.get((life.number, reading.time))
+        return stored is not None and stored.agrees_with(reading, self.ignored)
+
+    def _touch(self, life: Life, rewritten: bool) -> None:
+        self.unit.touch(rewritten)
+        self.changed = True
+        self.past_changed |= life is not self.unit.life
+
+    def _conflict(self, life: Life, time: float, cause: str) -> ConflictError:
+        when = in_words(time, life.dated)
+        return ConflictError(f"Unit {self.unit.name!r}, time {when}: {cause.strip()}")

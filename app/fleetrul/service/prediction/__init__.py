@@ -1,0 +1,1 @@
+"""Predictions for one unit, and keeping the stored ones up to date."""
