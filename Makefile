@@ -28,7 +28,7 @@ pins: | $(BIN)/pip
 	$(INSTALL) uv
 	$(BIN)/$(COMPILE) $(if $(UPGRADE),--upgrade) -o requirements/runtime.txt
 	$(BIN)/$(COMPILE) $(if $(UPGRADE),--upgrade) -o requirements/dev.txt \
-		--extra dask --group dev -c requirements/runtime.txt
+		--all-extras --group dev -c requirements/runtime.txt
 
 .venv/%.installed: requirements/%.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing $< into .venv; the first time takes a minute or two."

@@ -1,5 +1,6 @@
 """Sensor histories as the user gave them: original time, original values, gaps as NaN."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,6 +10,22 @@ from fleetrul.arrays import Array
 from fleetrul.data.layout import Layout
 
 
+@dataclass(frozen=True)
+class UnitFacts:
+    """What is known of a life besides its readings.
+
+    `attributes` are constant within it, such as a make or a size; an absent one is left out.
+    The age is not known when times are timestamps and nothing says when the unit was new. Times
+    then count from the first reading.
+    """
+
+    attributes: Mapping[str, str | float] = field(default_factory=dict)
+    age_known: bool = True
+
+
+NO_FACTS = UnitFacts()
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """One life of one unit.
@@ -16,6 +33,8 @@ class History:
     `times` (readings,) are ages: non-negative and strictly increasing. `values` is
     (readings, columns). `ended` is the age at failure or censoring, when that is later than
     the last reading. A unit that has not `failed` is censored: it lived at least this long.
+    `entered` is the age from which a failure would have been recorded, when that is earlier
+    than the first reading, as it is in a life table.
     """
 
     unit: str
@@ -24,6 +43,13 @@ class History:
     failed: bool = True
     mode: str | None = None
     ended: float | None = None
+    entered: float | None = None
+    facts: UnitFacts = NO_FACTS
+
+    @property
+    def entry(self) -> float:
+        """The age at which the unit came under observation."""
+        return float(self.times[0]) if self.entered is None else self.entered
 
     @property
     def end(self) -> float:
@@ -40,12 +66,16 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """The units of one fleet. Each unit's values hold the sensors, then the conditions."""
+    """The units of one fleet. Each unit's values hold the sensors, then the conditions.
+
+    `attributes` names those that the units' facts may hold. There may be no sensors.
+    """
 
     sensors: tuple[str, ...]
     units: tuple[History, ...]
     conditions: tuple[str, ...] = ()
     layout: Layout = field(default_factory=Layout)
+    attributes: tuple[str, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:

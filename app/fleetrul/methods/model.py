@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fleetrul.arrays import Array
+from fleetrul.data.histories import NO_FACTS, UnitFacts
 from fleetrul.data.layout import Layout
 from fleetrul.errors import InputError
 from fleetrul.methods.card import ModelCard
@@ -27,13 +28,18 @@ ENOUGH_FAILURES = 8
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """A unit's remaining life from its last reading, at `time`. There is always a mode."""
+    """A unit's remaining life from its last reading, at `time`. There is always a mode.
+
+    `more_than` is set when the median lies beyond the ages that training saw. It is then the
+    remaining life that the data does vouch for, and is shown in the median's place.
+    """
 
     time: float
     readings: int
     rul: RulDistribution
     modes: tuple[ModeForecast, ...]
     warnings: tuple[Notice, ...]
+    more_than: float | None = None
 
 
 @record("model")
@@ -62,6 +68,11 @@ class Model:
         """The sensors and then the conditions, in the order that `values` must have."""
         return self.conditioner.columns
 
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The attributes that the model reads from a unit's facts."""
+        return ()
+
     @cached_property
     def card(self) -> ModelCard:
         modes = [vars(mode) | {"name": self._named(mode.name)} for mode in self.modes]
@@ -77,7 +88,7 @@ class Model:
             raise InputError("Each failure mode needs a name of its own.")
         return replace(self, mode_names=renamed)
 
-    def start(self) -> State:
+    def start(self, facts: UnitFacts = NO_FACTS) -> State:
         return nest(
             screen=self.conditioner.start(),
             monitor=self.monitor.start(),
@@ -127,27 +138,29 @@ class Model:
             warnings=(*self.monitor.warnings(monitor), *self._warnings(forecast)),
         )
 
-    def predict_from(self, times: Array, values: Array) -> Prediction:
+    def predict_from(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Prediction:
         """The prediction after a unit's whole history."""
-        return self.predict(self.fold(self.start(), times, values))
+        return self.predict(self.fold(self.start(facts), times, values))
 
-    def replay(self, times: Array, values: Array, counts: Iterable[int]) -> Iterator[Prediction]:
+    def replay(
+        self, times: Array, values: Array, counts: Iterable[int], facts: UnitFacts = NO_FACTS
+    ) -> Iterator[Prediction]:
         """The predictions after the first `count` readings, for each of the rising `counts`."""
-        state, done = self.start(), 0
+        state, done = self.start(facts), 0
         for count in counts:
             state, done = self.fold(state, times[done:count], values[done:count]), count
             yield self.predict(state)
 
-    def health(self, times: Array, values: Array) -> Health:
+    def health(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Health:
         """The health index of a whole history, forecast to the end of the 90% interval."""
         scale, age = self.conditioner.time_scale, self._age(times[-1])
-        horizon = max(self.predict_from(times, values).rul.interval(0.9)[1] / scale, 0.02)
+        horizon = max(self.predict_from(times, values, facts).rul.interval(0.9)[1] / scale, 0.02)
         health = self.predictor.health(self.conditioner.signals(times, values), age, horizon)
         return replace(
             health, times=health.times * scale, forecast_times=health.forecast_times * scale
         )
 
-    def explain(self, times: Array, values: Array) -> Explanation:
+    def explain(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Explanation:
         signals = self.conditioner.signals(times, values)
         own = self.predictor.explain(signals, self._age(times[-1]))
         similar = tuple(
