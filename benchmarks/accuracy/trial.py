@@ -49,7 +49,7 @@ class Trial:
             state, values = model.start(), histories.values_of(unit, model.columns)
             for row in range(len(values)):
                 began = time.perf_counter()
-                state = model.fold(state, unit.times[row : row + 1], values[row : row + 1])
+                state = model.update(state, unit.times[row : row + 1], values[row : row + 1])
                 model.predict(state)
                 thirds[3 * row // len(values)].append(time.perf_counter() - began)
         return 1000 * float(np.median(thirds[0])), 1000 * float(np.median(thirds[2]))

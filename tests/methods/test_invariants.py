@@ -64,7 +64,7 @@ def test_order_of_batching_does_not_matter(method):
     for size in (1, 7):
         state = model.start()
         for first in range(0, len(times), size):
-            state = model.fold(state, times[first : first + size], values[first : first + size])
+            state = model.update(state, times[first : first + size], values[first : first + size])
         pieces = model.predict(state)
         assert figures(pieces) == pytest.approx(figures(whole), rel=1e-7, abs=1e-7)
         assert pieces.warnings == whole.warnings
@@ -72,13 +72,13 @@ def test_order_of_batching_does_not_matter(method):
 
 def test_state_is_plain_arrays_and_no_call_changes_its_arguments(method):
     model, (times, values) = trained(method), running()
-    state = model.fold(model.start(), times[:10], values[:10])
+    state = model.update(model.start(), times[:10], values[:10])
     for array in (*state.values(), times, values):
         assert np.asarray(array).dtype == np.float64
         if isinstance(array, np.ndarray):
             array.flags.writeable = False
-    first = model.predict(model.fold(state, times[10:], values[10:]))
-    again = model.predict(model.fold(state, times[10:], values[10:]))
+    first = model.predict(model.update(state, times[10:], values[10:]))
+    again = model.predict(model.update(state, times[10:], values[10:]))
     assert (figures(first) == figures(again)).all()
 
 

@@ -44,9 +44,9 @@ def test_modes_can_be_renamed_again_and_again(model):
 
 def test_readings_out_of_order_are_not_folded(model):
     unit = FLEET.life_of(50)
-    state = model.fold(model.start(), unit.times[5:9], unit.values[5:9])
+    state = model.update(model.start(), unit.times[5:9], unit.values[5:9])
     with pytest.raises(InputError, match="in order of time"):
-        model.fold(state, unit.times[:2], unit.values[:2])
+        model.update(state, unit.times[:2], unit.values[:2])
 
 
 @pytest.mark.parametrize(

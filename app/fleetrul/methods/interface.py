@@ -24,12 +24,15 @@ class Predictor(ABC):
     def start(self) -> State:
         """The state of a unit with no readings."""
 
-    @abstractmethod
     def fold(self, state: State, signals: Signals) -> State:
+        return self.update(state, signals)
+
+    def update(self, state: State, signals: Signals) -> State:
         """The state after one or more readings, all later than those already in `state`.
 
         The result must not depend on how the readings are split between calls.
         """
+        return self.fold(state, signals)
 
     @abstractmethod
     def predict(self, state: State, age: float) -> Forecast:
@@ -73,9 +76,10 @@ S = TypeVar("S", bound=Settings)
 class Method(Generic[S]):
     """A way to model degradation.
 
-    `tune`, if given, runs once on all the runs. It may label their modes and fill in settings
-    that the user left open. `fit` then runs with its result, on all the runs and again on each
-    cross-validation fold. Both raise `TrainingError` when the data cannot support the method.
+    `label_modes` and then `tune`, if given, run once on all the runs. The first gives each
+    failure its mode, and the second fills in settings that the user left open. `fit` then runs
+    on all the runs and again on each cross-validation fold.
+    Each raises `TrainingError` when the data cannot support the method.
 
     A method that cross-validates for its own ends gives `fit_validated`, which takes the number
     of folds and hands over its held-out predictions, so that the work is not done twice.
@@ -84,5 +88,12 @@ class Method(Generic[S]):
     summary: str
     settings: type[S]
     fit: Callable[[TrainingSet, S], Predictor]
-    tune: Callable[[TrainingSet, S], tuple[TrainingSet, S]] | None = None
+    tune: Callable[[TrainingSet, S], Any] | None = None
     fit_validated: Callable[[TrainingSet, S, int], tuple[Predictor, HeldOut]] | None = None
+    label_modes: Callable[[TrainingSet, S], TrainingSet] | None = None
+
+    def prepare(self, data: TrainingSet, settings: S) -> tuple[TrainingSet, S]:
+        """The labelled runs and the complete settings that `fit` takes."""
+        data = self.label_modes(data, settings) if self.label_modes else data
+        tuned = self.tune(data, settings) if self.tune else settings
+        return tuned if isinstance(tuned, tuple) else (data, tuned)

@@ -95,18 +95,20 @@ class Model:
             method=self.predictor.start(),
         )
 
-    def fold(self, state: State, times: Array, values: Array) -> State:
+    def update(self, state: State, times: Array, values: Array) -> State:
         """The state after readings at rising `times`, all later than those already in `state`."""
         if not len(times):
             return state
         if not (times[0] > state["monitor.age"] and times[0] >= 0 and (np.diff(times) > 0).all()):
             raise InputError("Readings must be folded in order of time, from time 0 or later.")
-        screen, readings = self.conditioner.fold(part_of(state, "screen"), times, values)
+        screen, readings = self.conditioner.update(part_of(state, "screen"), times, values)
         method = part_of(state, "method")
         if len(readings.signals):
-            method = self.predictor.fold(method, readings.signals)
-        monitor = self.monitor.fold(part_of(state, "monitor"), times, readings)
+            method = self.predictor.update(method, readings.signals)
+        monitor = self.monitor.update(part_of(state, "monitor"), times, readings)
         return nest(screen=screen, monitor=monitor, method=method)
+
+    fold = update
 
     def predict(self, state: State) -> Prediction:
         monitor = part_of(state, "monitor")
@@ -140,7 +142,7 @@ class Model:
 
     def predict_from(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Prediction:
         """The prediction after a unit's whole history."""
-        return self.predict(self.fold(self.start(facts), times, values))
+        return self.predict(self.update(self.start(facts), times, values))
 
     def replay(
         self, times: Array, values: Array, counts: Iterable[int], facts: UnitFacts = NO_FACTS
@@ -148,7 +150,7 @@ class Model:
         """The predictions after the first `count` readings, for each of the rising `counts`."""
         state, done = self.start(facts), 0
         for count in counts:
-            state, done = self.fold(state, times[done:count], values[done:count]), count
+            state, done = self.update(state, times[done:count], values[done:count]), count
             yield self.predict(state)
 
     def health(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Health:

@@ -40,8 +40,7 @@ def train_model(histories: Histories, options: TrainingOptions | None = None) ->
     with threadpool_limits(1):
         conditioner = Conditioner.fit(histories, options.screen)
         data = conditioner.training_set(histories)
-        if method.tune:
-            data, settings = method.tune(data, settings)
+        data, settings = method.prepare(data, settings)
         folds = options.folds if data.failures else 0
         predictor, held_out = fit_and_hold_out(method, settings, data, folds)
         calibration = Calibration.fit(held_out) if options.calibrate and options.folds else None

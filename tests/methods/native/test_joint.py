@@ -34,7 +34,7 @@ def test_names_the_true_mode_and_its_band_holds_the_later_index(model):
 
 def test_state_has_the_same_size_at_any_age(model):
     life = FLEET.life_of(100)
-    young, old = (model.fold(model.start(), life.times[:n], life.values[:n]) for n in (12, 70))
+    young, old = (model.update(model.start(), life.times[:n], life.values[:n]) for n in (12, 70))
     assert {k: v.shape for k, v in young.items()} == {k: v.shape for k, v in old.items()}
 
 

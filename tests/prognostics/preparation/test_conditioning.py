@@ -25,7 +25,7 @@ def switching():
 
 
 def conditioned(conditioner, times, values):
-    return conditioner.fold(conditioner.start(), times, values)[1]
+    return conditioner.update(conditioner.start(), times, values)[1]
 
 
 def with_condition(effect, draw):
@@ -124,7 +124,7 @@ def test_batching_does_not_change_the_verdict(steady, size, seed):
     state, wild = steady.start(), []
     for first in range(0, len(values), size):
         rows = slice(first, first + size)
-        state, readings = steady.fold(state, unit.times[rows], values[rows])
+        state, readings = steady.update(state, unit.times[rows], values[rows])
         wild.append(readings.wild)
     assert (np.vstack(wild) == conditioned(steady, unit.times, values).wild).all()
 
@@ -160,7 +160,7 @@ def test_a_stuck_sensor_is_set_aside_until_it_moves(switching, size):
     state, stuck = switching.start(), []
     for first in range(0, len(values), size):
         rows = slice(first, first + size)
-        state, readings = switching.fold(state, unit.times[rows], values[rows])
+        state, readings = switching.update(state, unit.times[rows], values[rows])
         stuck.append(readings.stuck)
     assert np.argwhere(np.vstack(stuck)).tolist() == [[row, 0] for row in range(25, 40)]
 

@@ -35,8 +35,8 @@ class Pool(Predictor):
     def start(self) -> State:
         return nest(**{name: member.start() for name, member in self._running.items()})
 
-    def fold(self, state: State, signals: Signals) -> State:
-        return nest(**{n: m.fold(part_of(state, n), signals) for n, m in self._running.items()})
+    def update(self, state: State, signals: Signals) -> State:
+        return nest(**{n: m.update(part_of(state, n), signals) for n, m in self._running.items()})
 
     def predict(self, state: State, age: float) -> Forecast:
         forecasts = {n: m.predict(part_of(state, n), age) for n, m in self._running.items()}

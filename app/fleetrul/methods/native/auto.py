@@ -45,7 +45,7 @@ def candidates(data: TrainingSet) -> dict[str, Candidate]:
         )
     if data.fails_at:
         path = custom.METHOD.settings()
-        tuned = custom.METHOD.tune(data, path)[1] if custom.METHOD.tune else path
+        tuned = custom.METHOD.prepare(data, path)[1]
         tried["custom"] = (custom.METHOD, tuned)
     return tried | {"lifetime": (lifetime.METHOD, Settings())}
 

@@ -70,7 +70,7 @@ class Joint(Predictor):
         sums = empty_sums(len(self.grid.rates), self.directions.loadings.shape[1])
         return sums | {"last": np.array([-1.0])}
 
-    def fold(self, state: State, signals: Signals) -> State:
+    def update(self, state: State, signals: Signals) -> State:
         times = np.minimum(signals.times, _OLDEST * self.longest_life)
         steps = times - np.concatenate([state["last"], times[:-1]])
         weights = self.directions.measured_share(signals) * np.minimum(
@@ -149,7 +149,7 @@ class Joint(Predictor):
         return odds / odds.sum(), posteriors
 
     def _likeliest(self, signals: Signals, age: float) -> tuple[State, WearPrior, GridPosterior]:
-        state = self.fold(self.start(), signals) if len(signals) else self.start()
+        state = self.update(self.start(), signals) if len(signals) else self.start()
         probabilities, posteriors = self._posteriors(state, age)
         best = int(probabilities.argmax())
         return state, self.priors[best], posteriors[best]
@@ -196,7 +196,7 @@ def fit(data: TrainingSet, settings: JointSettings) -> Joint:
         *((run, run.end, int(m)) for run, m in zip(failures, mode_of, strict=True)),
         *((run, run.end, None) for run in data.runs if not run.failed),
     ]
-    units = [(model.fold(model.start(), run), end, mode) for run, end, mode in ends]
+    units = [(model.update(model.start(), run), end, mode) for run, end, mode in ends]
     for _ in range(settings.rounds):
         priors = improve_priors(priors, grid, units, _OLDEST * longest)
     return replace(model, priors=priors)

@@ -20,7 +20,7 @@ class Lifetime(Predictor):
     def start(self) -> State:
         return {}
 
-    def fold(self, state: State, signals: Signals) -> State:
+    def update(self, state: State, signals: Signals) -> State:
         return state
 
     def predict(self, state: State, age: float) -> Forecast:

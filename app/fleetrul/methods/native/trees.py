@@ -58,8 +58,8 @@ class Trees(Predictor):
     def start(self) -> State:
         return self.inputs.start()
 
-    def fold(self, state: State, signals: Signals) -> State:
-        return self.inputs.fold(state, signals)
+    def update(self, state: State, signals: Signals) -> State:
+        return self.inputs.update(state, signals)
 
     def predict(self, state: State, age: float) -> Forecast:
         _, last, count = state["seen"]
@@ -78,7 +78,7 @@ class Trees(Predictor):
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         """The wear index, continued along the typical curve to fail at each end of the interval."""
-        state = self.fold(self.start(), signals) if len(signals) else self.start()
+        state = self.update(self.start(), signals) if len(signals) else self.start()
         threshold, threshold_sd = self.failure_level
         levels, spent = self.features.wear_levels, self.features.wear_spent
         now = _wear_level(self.features, state["sums"]) if len(signals) else levels[0]
@@ -136,7 +136,7 @@ def fit(data: TrainingSet, settings: TreesSettings) -> Trees:
         # A first ensemble, from the failures alone, says when each censored unit will fail.
         first = _grow(data, failures, TreesSettings(trees=20))
         for run in censored:
-            rest = first.predict(first.fold(first.start(), run), run.end).rul.median
+            rest = first.predict(first.update(first.start(), run), run.end).rul.median
             failures.append(replace(run, end=run.end + rest))
     return _grow(data, failures, settings)
 
@@ -154,7 +154,7 @@ def _grow(data: TrainingSet, runs: Sequence[Run], settings: TreesSettings) -> Tr
     if linear:
         start = linear.predict(table)
         table, target = np.column_stack([table, start]), target - start
-    final = np.array([inputs.fold(inputs.start(), run)["sums"] for run in data.failures])
+    final = np.array([inputs.update(inputs.start(), run)["sums"] for run in data.failures])
     levels = _wear_level(features, final)
     return Trees(
         sensors=data.sensors,

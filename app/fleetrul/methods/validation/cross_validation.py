@@ -49,7 +49,7 @@ def replay(predictor: Predictor, run: Run, counts: Indices) -> Iterator[Forecast
     """The forecasts after the first `count` readings, for each of the rising `counts`."""
     state, done = predictor.start(), 0
     for count in counts:
-        state, done = predictor.fold(state, run.rows(slice(done, count))), count
+        state, done = predictor.update(state, run.rows(slice(done, count))), count
         yield predictor.predict(state, float(run.times[count - 1]))
 
 

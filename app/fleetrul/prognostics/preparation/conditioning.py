@@ -111,7 +111,7 @@ class Conditioner:
             fitted = replace(fitted, low=low, high=high)
         if fitted:
             normal = [
-                np.where(fitted.fold(fitted.start(), t, v)[1], np.nan, v)
+                np.where(fitted.update(fitted.start(), t, v)[1], np.nan, v)
                 for t, v in zip(times, normal, strict=True)
             ]
         lives = [histories.values_of(unit, sensors) for unit in units]
@@ -131,7 +131,7 @@ class Conditioner:
     def start(self) -> State:
         return self.screen.start() | self.stalls.start() if self.screen and self.stalls else {}
 
-    def fold(self, state: State, times: Array, values: Array) -> tuple[State, Conditioned]:
+    def update(self, state: State, times: Array, values: Array) -> tuple[State, Conditioned]:
         scaled = self.scale_time(times)
         raw = values[:, : len(self.sensors)]
         missing = np.isnan(values)
@@ -140,8 +140,8 @@ class Conditioner:
         sensors, conditions, unknown = self._normalise(values)
         wild = stuck = np.zeros(raw.shape, dtype=bool)
         if self.screen and self.stalls:
-            held, stuck = self.stalls.fold(state, raw)
-            window, wild = self.screen.fold(state, scaled, np.where(stuck, np.nan, sensors))
+            held, stuck = self.stalls.update(state, raw)
+            window, wild = self.screen.update(state, scaled, np.where(stuck, np.nan, sensors))
             state, sensors = held | window, np.where(wild | stuck, np.nan, sensors)
         measured = ~np.isnan(sensors)
         filled, evidence = self.gaps.fill(sensors)
@@ -154,7 +154,7 @@ class Conditioner:
 
     def signals(self, times: Array, values: Array) -> Signals:
         """The signals of a whole history."""
-        return self.fold(self.start(), times, values)[1].signals
+        return self.update(self.start(), times, values)[1].signals
 
     def training_set(self, histories: Histories) -> TrainingSet:
         """The runs of `histories`. A unit with no usable reading has none."""

@@ -78,7 +78,7 @@ class Monitor:
             "peak": np.array(0.0),
         }
 
-    def fold(self, state: State, times: Array, readings: Conditioned) -> State:
+    def update(self, state: State, times: Array, readings: Conditioned) -> State:
         def latest(name: str, flags: Mask, at: Array = times) -> Array:
             flagged = np.where(flags.T, at, _NEVER).max(axis=-1, initial=_NEVER)
             return np.asarray(np.maximum(state[name], flagged))

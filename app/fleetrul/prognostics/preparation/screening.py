@@ -69,7 +69,7 @@ class Screen:
             "values": np.full((_WINDOW, len(self.low)), np.nan),
         }
 
-    def fold(self, state: State, times: Array, values: Array) -> tuple[State, Mask]:
+    def update(self, state: State, times: Array, values: Array) -> tuple[State, Mask]:
         """The new state, and which of `values` are wild."""
         span = self.high - self.low
         excess = np.maximum(self.low - values, values - self.high)

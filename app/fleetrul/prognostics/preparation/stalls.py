@@ -33,7 +33,7 @@ class StallWatch:
             "repeats": np.zeros_like(self.patience),
         }
 
-    def fold(self, state: State, values: Array) -> tuple[State, Mask]:
+    def update(self, state: State, values: Array) -> tuple[State, Mask]:
         """The new state, and which of `values` are stuck."""
         state, repeats = _repeats(state, values)
         return state, (repeats > self.patience) & ~np.isnan(values)

@@ -41,7 +41,7 @@ class TrendInputs:
         trends = empty_trends(len(self.centre) + len(self.usual_step))
         return trends | {"previous": np.zeros((1, len(self.usual_step)))}
 
-    def fold(self, state: State, signals: Signals) -> State:
+    def update(self, state: State, signals: Signals) -> State:
         columns = np.concatenate([signals.values, signals.conditions], axis=1)
         before = np.concatenate([state["previous"], signals.values[:-1]])
         roughness = np.minimum(np.abs(signals.values - before) / self.usual_step, 10.0)
@@ -69,7 +69,7 @@ def snapshots(inputs: TrendInputs, runs: Sequence[Run]) -> Snapshots:
         state, done = inputs.start(), 0
         for stop in np.unique(np.searchsorted(signals.times, ages, side="right")):
             if stop:
-                state, done = inputs.fold(state, signals.rows(slice(done, stop))), stop
+                state, done = inputs.update(state, signals.rows(slice(done, stop))), stop
                 yield state
 
     taken = []
