@@ -138,7 +138,7 @@ def _case_study(engines: Turbofans) -> Iterator[Row]:
         mean_rates(replace(_PAPER, selection=False, penalty=0.0), _UNPENALISED_SPLITS),
     )
     method = latent.METHOD
-    settings = method.tune(splits[0][0], method.settings())[1]
+    settings = method.tune(splits[0][0], method.settings())
     rates = [
         _latent_rates(method.fit(training, settings), training, test) for training, test in splits
     ]

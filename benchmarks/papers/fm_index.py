@@ -32,7 +32,7 @@ def run(data: Path | None) -> list[Row]:
     weights = model.card.details["modes"][1]["fm_index"]["weights"]
     ours, theirs = np.array([(weights[name], value) for name, value in _PUBLISHED.items()]).T
     heaviest = sorted(weights, key=lambda name: -abs(weights[name]))[:4]
-    labelled, settings = fm_index.tune(
+    labelled, settings = fm_index.METHOD.prepare(
         fleet.training_set(), fm_index.FmIndexSettings(**model.card.settings)
     )
     accuracy = diagnosis_accuracy(labelled, settings)

@@ -70,7 +70,7 @@ def _fitted(traces: list[Trace]) -> RecommendedPrior:
 
 def _rival_curves(prior: RecommendedPrior, trace: Trace) -> Array:
     """The structural model, the recommender with λ = 0, mixed effects and least squares."""
-    state = prior.fold(prior.start(), trace.times, trace.values)
+    state = prior.update(prior.start(), trace.times, trace.values)
     blends = [p.weights(state, excluding=trace.unit) for p in (prior, replace(prior, penalty=0.0))]
     assert all(weights is not None for weights in blends)
     curves = [prior.blended(state, weights).coefficients for weights in (*blends, None)]

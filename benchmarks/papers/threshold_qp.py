@@ -97,7 +97,10 @@ def _score(
 ) -> list[float]:
     """(5.16) and (5.17) for the unit's threshold and the fleet's, and (5.18) of the true mode."""
     times = trace.times[:readings]
-    sums, age = own.prior.fold(own.prior.start(), times, trace.values[:readings]), float(times[-1])
+    sums, age = (
+        own.prior.update(own.prior.start(), times, trace.values[:readings]),
+        float(times[-1]),
+    )
     return [
         *(abs(model.threshold_for(sums, age).mean / threshold - 1) for model in (own, fleet)),
         *(abs((age + m.predict(sums, age).rul.median) / trace.end - 1) for m in (own, fleet)),

@@ -9,7 +9,7 @@ from tests.traces import sensor_fleet
 def tuned(shape, failed=True, **settings):
     data = sensor_fleet(15, lambda wear, random: {"x": shape(wear) + random.normal(0, 0.02, 40)})
     data = data.with_runs(replace(run, failed=failed) for run in data.runs)
-    chosen = METHOD.tune(data, SnrSettings(**settings))[1]
+    chosen = METHOD.tune(data, SnrSettings(**settings))
     return chosen.path, chosen.order
 
 

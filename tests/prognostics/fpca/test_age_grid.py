@@ -10,7 +10,7 @@ GRID = AgeGrid(centre=np.zeros(1), spread=np.ones(1), step=0.1, length=5)
 
 
 def test_stretches_are_averaged_and_gaps_interpolated():
-    state = GRID.fold(GRID.start(), run_of([0.15, 0.2, 0.35], [1, 3, 6]))
+    state = GRID.update(GRID.start(), run_of([0.15, 0.2, 0.35], [1, 3, 6]))
     assert GRID.curves(state).tolist() == [[2, 2, 4, 6]]
 
 
@@ -18,6 +18,6 @@ def test_stretches_are_averaged_and_gaps_interpolated():
 def test_the_state_is_bounded_and_independent_of_batching(times):
     run, state = run_of(sorted(times), np.arange(len(times))), GRID.start()
     for row in range(len(run)):
-        state = GRID.fold(state, run.rows(slice(row, row + 1)))
-    assert state["sums"] == pytest.approx(GRID.fold(GRID.start(), run)["sums"])
+        state = GRID.update(state, run.rows(slice(row, row + 1)))
+    assert state["sums"] == pytest.approx(GRID.update(GRID.start(), run)["sums"])
     assert len(state["sums"]) <= GRID.length

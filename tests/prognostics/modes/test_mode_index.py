@@ -59,7 +59,7 @@ def test_diagnosis_is_a_rising_weighted_mean_over_the_window():
     values, empty = np.array([[-9.0], [-0.5], [0.0], [0.7]]), np.zeros((0, 2))
     single = expit(index.of(values)[:, 1] * index.slopes[1] + index.offsets[1])
     expected = np.average(single[1:], weights=[0.01, 0.505, 1.0])
-    assert index.diagnose(index.fold(empty, values)) == pytest.approx(
+    assert index.diagnose(index.update(empty, values)) == pytest.approx(
         [1 - expected, expected], abs=1e-4
     )
     assert index.diagnose(empty) == pytest.approx([1 / 3, 2 / 3])

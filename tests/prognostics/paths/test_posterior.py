@@ -21,7 +21,7 @@ def test_the_incremental_posterior_equals_the_batch_formula(seed, cuts):
     times, index = np.sort(random.uniform(0, 1.5, 40)), random.normal(3, 1, 40)
     state = PRIOR.start()
     for rows in np.split(np.arange(40), sorted(cuts)):
-        state = PRIOR.fold(state, times[rows], index[rows])
+        state = PRIOR.update(state, times[rows], index[rows])
     path = PRIOR.posterior(state)
 
     design, precision = np.column_stack([times**0, times, times**2]), np.linalg.inv(COVARIANCE)

@@ -58,7 +58,7 @@ def test_solves_programme_6_3_as_printed(penalty):
         constraints={"type": "eq", "fun": lambda x: x[1:].sum() - 1},
         tol=1e-12,
     ).x
-    state = prior.fold(prior.start(), times, values)
+    state = prior.update(prior.start(), times, values)
     assert prior.weights(state) == pytest.approx(expected[1:], abs=1e-3)
     assert prior.posterior(state).at(times)[0] == pytest.approx(design @ expected, abs=1e-3)
 
@@ -66,7 +66,7 @@ def test_solves_programme_6_3_as_printed(penalty):
 def test_identical_recommenders_get_equal_weights():
     fleet = traces(6)
     prior = prior_of([*fleet, replace(fleet[2], unit="twin", end=99.0)])
-    weights = prior.weights(prior.fold(prior.start(), TIMES, fleet[2].values))
+    weights = prior.weights(prior.update(prior.start(), TIMES, fleet[2].values))
     assert weights[2] == pytest.approx(weights[-1])
     assert weights[2] > 1 / 7
 
@@ -74,7 +74,7 @@ def test_identical_recommenders_get_equal_weights():
 def test_an_excluded_unit_has_no_weight():
     fleet = traces(6)
     prior = prior_of(fleet)
-    weights = prior.weights(prior.fold(prior.start(), TIMES, fleet[2].values), excluding="2")
+    weights = prior.weights(prior.update(prior.start(), TIMES, fleet[2].values), excluding="2")
     assert weights[2] == 0
     assert weights.sum() == pytest.approx(1)
 
@@ -92,7 +92,7 @@ def test_curves_need_more_readings_than_coefficients():
 
 def test_the_spread_covers_the_blends_gap_from_the_mixed_effects_curve():
     prior, ahead = prior_of(traces(8)), np.array([3.0])
-    state = prior.fold(prior.start(), TIMES, 23 - 30 * TIMES**2)
+    state = prior.update(prior.start(), TIMES, 23 - 30 * TIMES**2)
     (blend, spread), (mixed, own) = (
         prior.blended(state, weights).at(ahead) for weights in (prior.weights(state), None)
     )

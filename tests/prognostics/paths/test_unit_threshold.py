@@ -18,7 +18,7 @@ def fitted(traces):
 
 
 def after(model, trace, count):
-    sums = model.prior.fold(model.prior.start(), trace.times[:count], trace.values[:count])
+    sums = model.prior.update(model.prior.start(), trace.times[:count], trace.values[:count])
     return sums, float(trace.times[count - 1])
 
 

@@ -104,7 +104,7 @@ class Composition(Generic[S]):
         degradation = self._model(settings, fit_lives(data), fitted.index.traces(data))
         return PathPredictor(fitted.index, degradation, fitted.details, fitted.notes)
 
-    def tune(self, data: TrainingSet, settings: S) -> tuple[TrainingSet, S]:
+    def tune(self, data: TrainingSet, settings: S) -> S:
         """Choose what is left open about the path. More failures allow a higher order."""
         highest = 2 + sum(len(data.failures) >= n for n in (_ENOUGH_FAILURES, _MANY_FAILURES))
         # With few failures a path is followed far past the data, where a parabola would turn back.
@@ -119,7 +119,7 @@ class Composition(Generic[S]):
             for margin in (margins if path == "log" else [None])
             if path != "fpca"
         ]
-        return data, self.best(data, settings, choices or [{}], "Choosing the path")
+        return self.best(data, settings, choices or [{}], "Choosing the path")
 
     def best(
         self, data: TrainingSet, settings: S, choices: Sequence[dict[str, Any]], doing: str

@@ -44,7 +44,12 @@ def fit(data: TrainingSet, settings: CustomSettings) -> PathPredictor:
     return (threshold_qp.fit if settings.threshold == "unit" else _COMPOSITION.fit)(data, settings)
 
 
-def tune(data: TrainingSet, settings: CustomSettings) -> tuple[TrainingSet, CustomSettings]:
+def label(data: TrainingSet, settings: CustomSettings) -> TrainingSet:
+    """Only a threshold for each unit makes use of failure modes."""
+    return threshold_qp.label(data, settings) if settings.threshold == "unit" else data
+
+
+def tune(data: TrainingSet, settings: CustomSettings) -> CustomSettings:
     settings = _with_defaults(data, settings)
     if settings.threshold == "unit":
         return threshold_qp.tune(data, settings)
@@ -77,4 +82,6 @@ def _shared_degradation(
 
 _COMPOSITION = Composition[CustomSettings](chosen_index, _shared_degradation)
 
-METHOD = Method("Your own choice of index, path and threshold", CustomSettings, fit, tune)
+METHOD = Method(
+    "Your own choice of index, path and threshold", CustomSettings, fit, tune, label_modes=label
+)

@@ -50,11 +50,11 @@ class Exposure(Predictor):
     def start(self) -> State:
         return nest(index=self.index.start(), wear=self.path.degradation.prior.start())
 
-    def fold(self, state: State, signals: Signals) -> State:
-        wear = self.path.wear.fold({}, signals)[1]
+    def update(self, state: State, signals: Signals) -> State:
+        wear = self.path.wear.update({}, signals)[1]
         return nest(
-            index=self.index.fold(part_of(state, "index"), signals)[0],
-            wear=self.path.degradation.prior.fold(part_of(state, "wear"), signals.times, wear),
+            index=self.index.update(part_of(state, "index"), signals)[0],
+            wear=self.path.degradation.prior.update(part_of(state, "wear"), signals.times, wear),
         )
 
     def predict(self, state: State, age: float) -> Forecast:
@@ -63,7 +63,9 @@ class Exposure(Predictor):
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         """The status is failed once the index reaches the practical threshold."""
         model = self.index.model
-        wear, index = self._now(self.fold(self.start(), signals) if signals else self.start(), age)
+        wear, index = self._now(
+            self.update(self.start(), signals) if signals else self.start(), age
+        )
         ahead = np.linspace(age, age + horizon, _FORECAST_POINTS)
         futures = self.path.futures(wear, index, ahead)
         middle, lower, upper = np.quantile(futures, [0.5, 0.05, 0.95], axis=0)
@@ -103,10 +105,10 @@ class Exposure(Predictor):
         return wear, self.index.at(part_of(state, "index"), age)
 
 
-def tune(data: TrainingSet, settings: ExposureSettings) -> tuple[TrainingSet, ExposureSettings]:
+def tune(data: TrainingSet, settings: ExposureSettings) -> ExposureSettings:
     plan = settings.plan().tuned(data)
     chosen = {"first_penalty": plan.first_penalty, "penalty": plan.penalty}
-    return data, settings.model_copy(update=chosen)
+    return settings.model_copy(update=chosen)
 
 
 def fit(data: TrainingSet, settings: ExposureSettings) -> Exposure:

@@ -3,12 +3,12 @@
 Chehade, 2017, chapter 4.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr
 
 from fleetrul.arrays import Array
 from fleetrul.errors import TrainingError
@@ -21,7 +21,6 @@ from fleetrul.prognostics.fusion.indices import LinearIndex
 from fleetrul.prognostics.modes.discovery import ModeCount, describe_modes, label_modes, mode_groups
 from fleetrul.prognostics.modes.mode_index import ModeIndex, choose_cost_and_window
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health, ModeForecast
-from fleetrul.prognostics.paths.passage import standard_excess
 from fleetrul.prognostics.signals import Run, Signals, TrainingSet
 from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.records import record
@@ -49,22 +48,19 @@ class FmIndex(Predictor):
     conditional: tuple[PathPredictor, ...]
 
     def start(self) -> State:
-        parts = {str(k): predictor.start() for k, predictor in enumerate(self.conditional)}
-        return nest(**parts) | {"recent": np.zeros((0, len(self.modes)))}
+        parts = [predictor.start() for predictor in self.conditional]
+        return _joined(parts, np.zeros((0, len(self.modes))))
 
-    def fold(self, state: State, signals: Signals) -> State:
-        parts = {
-            str(k): predictor.fold(part_of(state, str(k)), signals)
-            for k, predictor in enumerate(self.conditional)
-        }
+    def update(self, state: State, signals: Signals) -> State:
+        parts = [predictor.update(own, signals) for predictor, own in self._by_mode(state)]
         recent = state["recent"]
         if self.mode_index:
-            recent = self.mode_index.fold(recent, signals.values)
-        return nest(**parts) | {"recent": recent}
+            recent = self.mode_index.update(recent, signals.values)
+        return _joined(parts, recent)
 
     def predict(self, state: State, age: float) -> Forecast:
         chances = self._chances(state, age)
-        forecasts = [p.predict(part_of(state, str(k)), age) for k, p in enumerate(self.conditional)]
+        forecasts = [predictor.predict(own, age) for predictor, own in self._by_mode(state)]
         parts = zip(self.modes, chances.tolist(), forecasts, strict=True)
         return Forecast.over_modes(
             tuple(ModeForecast(mode.name, chance, own.rul) for mode, chance, own in parts),
@@ -96,27 +92,35 @@ class FmIndex(Predictor):
     def failure_modes(self) -> tuple[FailureMode, ...]:
         return self.modes
 
+    def _by_mode(self, state: State) -> list[tuple[PathPredictor, State]]:
+        """Each mode's predictor with its own state: the inverse of `_joined`."""
+        return [(predictor, part_of(state, str(k))) for k, predictor in enumerate(self.conditional)]
+
     def _chances(self, state: State, age: float) -> Array:
         """P(Z = k) given the readings and survival so far: the weights of the mixture (4.20)."""
         if self.mode_index is None:
             return np.ones(1)
-        chances = self.mode_index.diagnose(state["recent"]).copy()
-        for k, predictor in enumerate(self.conditional):
-            degradation = predictor.degradation
-            path = degradation.prior.posterior(part_of(state, f"{k}.path"))
-            excess = standard_excess(path, degradation.threshold, np.array([age]))[0]
-            chances[k] *= max(ndtr(-excess), _LEAST_SURVIVAL)
+        survival = [predictor.survival(own, age) for predictor, own in self._by_mode(state)]
+        chances = self.mode_index.diagnose(state["recent"]) * np.maximum(survival, _LEAST_SURVIVAL)
         return np.asarray(chances / chances.sum())
 
     def _likeliest(self, signals: Signals, age: float) -> PathPredictor:
-        state = self.fold(self.start(), signals) if len(signals) else self.start()
+        state = self.update(self.start(), signals) if len(signals) else self.start()
         return self.conditional[int(self._chances(state, age).argmax())]
 
 
-def tune(data: TrainingSet, settings: FmIndexSettings) -> tuple[TrainingSet, FmIndexSettings]:
-    """Label the modes, choose C and r, and take the freest path that any mode asks for."""
+def _joined(parts: Sequence[State], recent: Array) -> State:
+    """One state from each mode's, and the mode probabilities of the `recent` readings."""
+    return nest(**{str(k): part for k, part in enumerate(parts)}) | {"recent": recent}
+
+
+def label(data: TrainingSet, settings: FmIndexSettings) -> TrainingSet:
+    return label_modes(data, settings.modes)
+
+
+def tune(data: TrainingSet, settings: FmIndexSettings) -> FmIndexSettings:
+    """From labelled runs: C, r, and the highest order of path that any mode needs."""
     _require_failures(data)
-    data = label_modes(data, settings.modes)
     names, _ = mode_groups(data)
     chosen: dict[str, Any] = {"modes": len(names)}
     if len(names) > 1:
@@ -125,11 +129,11 @@ def tune(data: TrainingSet, settings: FmIndexSettings) -> tuple[TrainingSet, FmI
         )
     settings = settings.model_copy(update=chosen)
     wanted = [
-        _CONDITIONAL.tune(data.with_runs(r for r in data.failures if r.mode == name), settings)[1]
+        _CONDITIONAL.tune(data.with_runs(r for r in data.failures if r.mode == name), settings)
         for name in names
     ]
     # The prior reins in a path that is freer than its mode needs; nothing mends a stiff one.
-    return data, max(wanted, key=lambda own: own.order if isinstance(own.order, int) else 0)
+    return max(wanted, key=lambda own: own.order if isinstance(own.order, int) else 0)
 
 
 def fit(data: TrainingSet, settings: FmIndexSettings) -> FmIndex:
@@ -167,5 +171,9 @@ def _conditional_index(data: TrainingSet, _: FmIndexSettings) -> FittedIndex:
 _CONDITIONAL = Composition[FmIndexSettings](_conditional_index, gaussian_degradation)
 
 METHOD = Method(
-    "An SVM for the failure mode, and a health index for each mode", FmIndexSettings, fit, tune
+    "An SVM for the failure mode, and a health index for each mode",
+    FmIndexSettings,
+    fit,
+    tune,
+    label_modes=label,
 )

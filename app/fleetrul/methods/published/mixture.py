@@ -79,8 +79,8 @@ class Mixture(Predictor):
     def start(self) -> State:
         return self.survivors.grid.start()
 
-    def fold(self, state: State, signals: Signals) -> State:
-        return self.survivors.grid.fold(state, signals)
+    def update(self, state: State, signals: Signals) -> State:
+        return self.survivors.grid.update(state, signals)
 
     def predict(self, state: State, age: float) -> Forecast:
         chances = self.survivors.diagnose(state)
@@ -96,7 +96,7 @@ class Mixture(Predictor):
         state, done, ages, shares = self.start(), 0, [0.0], [0.0]
         counts = np.unique(np.ceil(np.linspace(0, len(signals), _HEALTH_POINTS)).astype(int))
         for count in counts[1:]:
-            state, done = self.fold(state, signals.rows(slice(done, count))), count
+            state, done = self.update(state, signals.rows(slice(done, count))), count
             ages.append(float(signals.times[count - 1]))
             shares.append(ages[-1] / (ages[-1] + self.predict(state, ages[-1]).rul.median))
         ahead = np.linspace(age, age + horizon, 2)
@@ -110,7 +110,7 @@ class Mixture(Predictor):
         """How each sensor of the likeliest mode shortens life, against that mode's survivors."""
         if not len(signals):
             return Explanation()
-        state = self.fold(self.start(), signals)
+        state = self.update(self.start(), signals)
         mode = int(self.survivors.diagnose(state).argmax())
         regression, curves = self.survivors.regression_for(state, mode)
         weights, terms = regression.slopes.sum(axis=1), regression.terms(curves)
@@ -161,17 +161,25 @@ class Mixture(Predictor):
         return [self.sensors[i] for i in np.flatnonzero(self.survivors.selected[mode])]
 
 
-def tune(data: TrainingSet, settings: MixtureSettings) -> tuple[TrainingSet, MixtureSettings]:
-    """Choose the penalty and the span, and let EM settle the labels that were not given."""
+def label(data: TrainingSet, settings: MixtureSettings) -> TrainingSet:
+    """Labels that were not given start from mode discovery, and EM then revises them."""
     known = np.array([bool(run.mode) for run in data.failures], dtype=bool)
     data = label_modes(data, settings.modes)
+    if known.all() or len(mode_groups(data)[0]) == 1:
+        return data
     sample = mixture_sample(data, known, settings.use_directions)
     strength, share = choose_penalty(sample, _penalties(data, settings))
     groups = fit_mixture(sample, strength, share).responsibilities(sample)[0].argmax(axis=0)
     # EM may have left a mode too small to model, which labelling again merges.
-    data = label_modes(with_modes(data, groups, mode_groups(data)[0] if known.any() else ()), None)
+    return label_modes(with_modes(data, groups, mode_groups(data)[0] if known.any() else ()), None)
+
+
+def tune(data: TrainingSet, settings: MixtureSettings) -> MixtureSettings:
+    """From labelled runs: λ, α and the span."""
+    sample = mixture_sample(data, np.ones(len(data.failures), dtype=bool))
+    strength, share = choose_penalty(sample, _penalties(data, settings))
     chosen = {"penalty": strength, "lasso_share": share, "span": _span(data, settings)}
-    return data, settings.model_copy(update=chosen | {"modes": len(mode_groups(data)[0])})
+    return settings.model_copy(update=chosen | {"modes": len(mode_groups(data)[0])})
 
 
 def fit(data: TrainingSet, settings: MixtureSettings) -> Mixture:
@@ -227,5 +235,9 @@ def _span(data: TrainingSet, settings: MixtureSettings) -> float | None:
 
 
 METHOD = Method(
-    "Failure modes and their sensors from a mixture of regressions", MixtureSettings, fit, tune
+    "Failure modes and their sensors from a mixture of regressions",
+    MixtureSettings,
+    fit,
+    tune,
+    label_modes=label,
 )

@@ -67,7 +67,7 @@ class Sparse(PathPredictor):
 
     def explain(self, signals: Signals, age: float) -> Explanation:
         prior, past = self.prior, self.prior.recommenders
-        weights = prior.weights(prior.fold(prior.start(), *self.index.of(signals)))
+        weights = prior.weights(prior.update(prior.start(), *self.index.of(signals)))
         if weights is None:
             return super().explain(signals, age)
         heaviest = tuple(
@@ -78,7 +78,7 @@ class Sparse(PathPredictor):
         return Explanation(self.index.effects(signals), heaviest)
 
 
-def tune(data: TrainingSet, settings: SparseSettings) -> tuple[TrainingSet, SparseSettings]:
+def tune(data: TrainingSet, settings: SparseSettings) -> SparseSettings:
     """The form of the curves and λ that best forecast the training units' later readings."""
     index = _index(data, settings)
     traces = index.traces(data)
@@ -99,7 +99,7 @@ def tune(data: TrainingSet, settings: SparseSettings) -> tuple[TrainingSet, Spar
         trials.append((error, trial.model_copy(update={"penalty": prior.penalty})))
     if not trials:
         raise refusals[0]
-    return data, min(trials, key=lambda trial: trial[0])[1]
+    return min(trials, key=lambda trial: trial[0])[1]
 
 
 def fit(data: TrainingSet, settings: SparseSettings) -> Sparse:

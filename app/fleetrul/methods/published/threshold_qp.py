@@ -65,16 +65,23 @@ def fit(data: TrainingSet, settings: ThresholdQpSettings) -> UnitThresholdPredic
     )
 
 
-def tune(data: TrainingSet, settings: S) -> tuple[TrainingSet, S]:
+def label(data: TrainingSet, settings: ThresholdQpSettings) -> TrainingSet:
+    return label_modes(data, settings.modes)
+
+
+def tune(data: TrainingSet, settings: S) -> S:
     """The path and then λ, both for the weights alone, without regard to modes."""
     composition = Composition[S](chosen_index, _unit_degradation)
-    labelled = label_modes(data, settings.modes)
     unlabelled = data.with_runs(replace(run, mode=None) for run in data.runs)
-    _, settings = composition.tune(unlabelled, with_index(data, settings))
+    settings = composition.tune(unlabelled, with_index(data, settings))
     choices = [{"penalty": p} for p in ([settings.penalty] if settings.penalty else _PENALTIES)]
-    return labelled, composition.best(unlabelled, settings, choices, "Choosing the penalty")
+    return composition.best(unlabelled, settings, choices, "Choosing the penalty")
 
 
 METHOD = Method(
-    "A failure threshold for each unit, from the past units like it", ThresholdQpSettings, fit, tune
+    "A failure threshold for each unit, from the past units like it",
+    ThresholdQpSettings,
+    fit,
+    tune,
+    label_modes=label,
 )

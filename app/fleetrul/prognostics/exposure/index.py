@@ -167,7 +167,7 @@ class ExposureIndex(HealthIndex):
     def start(self) -> State:
         return {"time": np.zeros(()), "exposure": np.zeros(())}
 
-    def fold(self, state: State, signals: Signals) -> tuple[State, Array]:
+    def update(self, state: State, signals: Signals) -> tuple[State, Array]:
         steps = np.diff(signals.times, prepend=state["time"])
         held = np.minimum(steps, self.longest_step)
         gains = self.model.rates(signals.values) * held + self.usual_rate * (steps - held)

@@ -15,6 +15,7 @@ from fleetrul.prognostics.exposure.index import (
     ExposureModel,
     sample_readings,
 )
+from fleetrul.prognostics.sampling import low_discrepancy
 from fleetrul.prognostics.signals import Run, TrainingSet
 from fleetrul.progress import track
 
@@ -23,6 +24,7 @@ _ADAPTIVE_POWER = 2.0  # γ
 _PENALTIES = 2.0 ** np.arange(3, -7, -1)  # Times the root of the number of failures.
 _CLEARLY_WORSE = 0.1
 _FEWEST_CENSORED = 10
+_CUT_SHARES = (0.2, 0.95)
 
 
 class ErrorRates(NamedTuple):
@@ -181,10 +183,10 @@ def _cases(held_out: Sequence[TrainingSet]) -> list[list[Run]]:
     cases = [list(held.runs) for held in held_out]
     if sum(not run.failed for runs in cases for run in runs) >= _FEWEST_CENSORED:
         return cases
-    for fold, held in enumerate(held_out):
-        for number, run in enumerate(held.failures):
-            share = 0.2 + 0.75 * ((number * len(cases) + fold) * (np.sqrt(5) - 1) / 2 % 1)
-            if count := int(share * len(run)):
-                early = run.rows(slice(count))
-                cases[fold].append(replace(run, **vars(early), failed=False))
+    failures = [(fold, run) for fold, held in enumerate(held_out) for run in held.failures]
+    shares = np.interp(low_discrepancy(len(failures)), (0, 1), _CUT_SHARES)
+    for (fold, run), share in zip(failures, shares, strict=True):
+        if count := int(share * len(run)):
+            early = run.rows(slice(count))
+            cases[fold].append(replace(run, **vars(early), failed=False))
     return cases

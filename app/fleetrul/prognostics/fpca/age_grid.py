@@ -38,7 +38,7 @@ class AgeGrid:
     def start(self) -> State:
         return {"sums": np.zeros((0, len(self.centre) + 1)), "stretches": np.zeros(())}
 
-    def fold(self, state: State, signals: Signals) -> State:
+    def update(self, state: State, signals: Signals) -> State:
         """The last column of the sums counts readings."""
         # The nudge keeps a reading that falls on a boundary from changing sides by rounding.
         stretch = np.maximum(np.ceil(signals.times / self.step - 1e-6), 1).astype(int) - 1
@@ -61,4 +61,4 @@ class AgeGrid:
 
     def curves_of(self, signals: Signals) -> Array:
         """A training run's curves over the whole grid."""
-        return self.curves(self.fold(self.start(), signals), self.length)
+        return self.curves(self.update(self.start(), signals), self.length)

@@ -37,7 +37,7 @@ class HealthIndex(ABC):
         return {}
 
     @abstractmethod
-    def fold(self, state: State, signals: Signals) -> tuple[State, Array]:
+    def update(self, state: State, signals: Signals) -> tuple[State, Array]:
         """The new state and the index at each reading, NaN where a reading says nothing of it."""
 
     @abstractmethod
@@ -50,7 +50,7 @@ class HealthIndex(ABC):
 
     def of(self, signals: Signals) -> tuple[Array, Array]:
         """The times and values of the index over a whole history."""
-        values = self.fold(self.start(), signals)[1] if len(signals) else np.zeros(0)
+        values = self.update(self.start(), signals)[1] if len(signals) else np.zeros(0)
         known = ~np.isnan(values)
         return signals.times[known], values[known]
 
@@ -91,7 +91,7 @@ class LinearIndex(HealthIndex):
         weights = np.where(np.arange(len(spread)) == column, spread, 0.0)
         return cls.fused(data, weights, float(centre[column]), sensor)
 
-    def fold(self, state: State, signals: Signals) -> tuple[State, Array]:
+    def update(self, state: State, signals: Signals) -> tuple[State, Array]:
         values = self.intercept + (signals.values - self.centre) @ (self.weights / self.spread)
         return state, np.where(signals.measured @ (self.weights != 0), values, np.nan)
 

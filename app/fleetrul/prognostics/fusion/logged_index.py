@@ -27,8 +27,8 @@ class LoggedIndex(HealthIndex):
     def start(self) -> State:
         return self.inner.start()
 
-    def fold(self, state: State, signals: Signals) -> tuple[State, Array]:
-        return self.inner.fold(state, _logged(signals, self.scales))
+    def update(self, state: State, signals: Signals) -> tuple[State, Array]:
+        return self.inner.update(state, _logged(signals, self.scales))
 
     def effects(self, signals: Signals) -> tuple[SensorEffect, ...]:
         return self.inner.effects(_logged(signals, self.scales))

@@ -57,7 +57,7 @@ class ModeIndex:
         """The indices x (readings, modes)."""
         return np.asarray((values - self.centre) / self.spread @ self.weights + self.intercepts)
 
-    def fold(self, recent: Array, values: Array) -> Array:
+    def update(self, recent: Array, values: Array) -> Array:
         """The mode probabilities of the last `window` readings, oldest first, after more."""
         latest = _probabilities(self.of(values[-self.window :]), self.slopes, self.offsets)
         return np.vstack([recent, latest])[-self.window :]
@@ -67,7 +67,7 @@ class ModeIndex:
         return np.asarray(time_weights(len(recent)) @ recent) if len(recent) else self.shares
 
     def diagnose_run(self, run: Run) -> Array:
-        return self.diagnose(self.fold(np.zeros((0, len(self.shares))), run.values))
+        return self.diagnose(self.update(np.zeros((0, len(self.shares))), run.values))
 
 
 def choose_cost_and_window(

@@ -27,7 +27,9 @@ def life_error(traces: Sequence[Trace], fit: Callable[[list[Trace]], Degradation
             for age in (_STAGES + number % 5 / 30) * trace.end:
                 # A reading at exactly this age counts, however the measure of time rounds it.
                 seen = trace.times <= age * (1 + 1e-9)
-                sums = model.prior.fold(model.prior.start(), trace.times[seen], trace.values[seen])
+                sums = model.prior.update(
+                    model.prior.start(), trace.times[seen], trace.values[seen]
+                )
                 errors.append(abs((age + model.predict(sums, age).rul.median) / trace.end - 1))
     return float(np.mean(errors)) if errors else np.inf
 

@@ -59,7 +59,7 @@ class Degradation:
         return cls(prior, threshold or fleet_threshold(traces, prior), lives, reach)
 
     def predict(self, sums: State, age: float) -> Forecast:
-        """The remaining life of a unit whose readings `prior` has folded into `sums`."""
+        """The remaining life of a unit whose readings `prior` has summed in `sums`."""
         return self.forecast(self.prior.posterior(sums), age)
 
     def threshold_for(self, sums: State, age: float) -> Threshold:
@@ -95,7 +95,7 @@ class Degradation:
         threshold: Threshold | None = None,
     ) -> Health:
         """A whole history and the band of its coming readings, on the scale of the index."""
-        sums = self.prior.fold(self.prior.start(), times, index)
+        sums = self.prior.update(self.prior.start(), times, index)
         threshold = threshold or self.threshold_for(sums, age)
         ahead = np.linspace(age, age + horizon, _FORECAST_POINTS)
         mean, variance = self.prior.posterior(sums).at(ahead)

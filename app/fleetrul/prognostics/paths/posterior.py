@@ -104,7 +104,7 @@ class PathPrior:
         size = len(self.mean)
         return {"gram": np.zeros((size, size)), "moment": np.zeros(size), "count": np.zeros(())}
 
-    def fold(self, state: State, times: Array, index: Array) -> State:
+    def update(self, state: State, times: Array, index: Array) -> State:
         """The sums after more values of the index. NaN values are passed over."""
         known = ~np.isnan(index)
         times = times[known]
@@ -125,7 +125,7 @@ class PathPrior:
 
     def given(self, times: Array, index: Array) -> Path:
         """The posterior after a whole history."""
-        return self.posterior(self.fold(self.start(), times, index))
+        return self.posterior(self.update(self.start(), times, index))
 
     @cached_property
     def _root(self) -> Array:

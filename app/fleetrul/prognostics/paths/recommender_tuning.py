@@ -7,8 +7,10 @@ import numpy as np
 
 from fleetrul.prognostics.fusion.indices import Trace
 from fleetrul.prognostics.paths.recommenders import RecommendedPrior
+from fleetrul.prognostics.sampling import low_discrepancy
 
 _MOST_UNITS = 120
+_CUT_SHARES = (0.2, 0.9)
 _FIRST_STEP, _LAST_STEP = 100.0, 2.0
 _LIMITS = (1e-6, 1e8)
 _MOST_TRIALS = 20
@@ -22,11 +24,12 @@ def leave_one_out_error(prior: RecommendedPrior, traces: Sequence[Trace]) -> flo
     is in the units of the index, whatever the scale of the path.
     """
     long = [trace for trace in traces if len(trace.times) > 1]
+    sample = long[:: 1 + (len(long) - 1) // _MOST_UNITS]
+    shares = np.interp(low_discrepancy(len(sample)), (0, 1), _CUT_SHARES)
     errors = []
-    for number, trace in enumerate(long[:: 1 + (len(long) - 1) // _MOST_UNITS]):
-        share = 0.2 + 0.7 * (number * (np.sqrt(5) - 1) / 2 % 1)
+    for trace, share in zip(sample, shares, strict=True):
         seen = max(int(share * len(trace.times)), 1)
-        state = prior.fold(prior.start(), trace.times[:seen], trace.values[:seen])
+        state = prior.update(prior.start(), trace.times[:seen], trace.values[:seen])
         path = prior.blended(state, prior.weights(state, excluding=trace.unit))
         forecast = prior.scale.backward(path.at(trace.times[seen:])[0])
         errors.append(np.abs(forecast - trace.values[seen:]).mean())

@@ -128,7 +128,7 @@ class UnitDegradation(Degradation):
         for number in numbers:
             trace = failures[number]
             seen = trace.times <= age
-            sums = self.prior.fold(self.prior.start(), trace.times[seen], trace.values[seen])
+            sums = self.prior.update(self.prior.start(), trace.times[seen], trace.values[seen])
             weights = self._weights(self.past.without(number), self.prior.posterior(sums), sums)
             if weights is not None and age < trace.end:
                 claim = np.bincount(np.delete(self.groups, number), weights, len(shares)) - shares
