@@ -12,7 +12,11 @@ RUN pip install --no-cache-dir --no-deps . && pip uninstall --yes pip
 FROM python:3.12-slim
 # A worker serves many small requests at once; more BLAS threads would only compete.
 ENV PATH=/opt/fleetrul/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-RUN useradd --uid 10001 --no-log-init --create-home --home-dir /var/lib/fleetrul fleetrul
+# LightGBM's wheel needs OpenMP from the system.
+# hadolint ignore=DL3008
+RUN apt-get update && apt-get install --yes --no-install-recommends libgomp1 \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --uid 10001 --no-log-init --create-home --home-dir /var/lib/fleetrul fleetrul
 COPY --from=build /opt/fleetrul /opt/fleetrul
 USER 10001
 # Without FLEETRUL_DATABASE_URL, the SQLite database is here: mount a volume on it.

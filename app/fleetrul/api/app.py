@@ -3,20 +3,26 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from importlib import import_module
 from importlib.metadata import version
+from pkgutil import iter_modules
 
 from fastapi import FastAPI
+from starlette.routing import BaseRoute
 
+from fleetrul.api import routes
 from fleetrul.api.guards import install_guards
 from fleetrul.api.openapi import DocumentedApp
 from fleetrul.api.paths import KeepEscapes
 from fleetrul.api.problems import answer_with_problems
-from fleetrul.api.routes import fleets, models, predictions, probes, readings, units
 from fleetrul.dashboard import routes as dashboard
 from fleetrul.service.keys import Keys
 from fleetrul.service.runtime import Runtime
 from fleetrul.settings import Settings, read_settings
 from fleetrul.storage.database import open_database
+
+# Routes are tried in order, so those that every reading takes come first.
+_BUSIEST = ("readings", "predictions", "units")
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -43,10 +49,16 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.runtime = runtime
-    # One flat list with the busiest route first: an included router is matched twice a request.
-    parts = (readings, predictions, units, fleets, models, probes, dashboard)
-    app.router.routes[:0] = [route for part in parts for route in part.router.routes]
+    # One flat list: an included router is matched twice a request.
+    app.router.routes[:0] = [*_api_routes(), *dashboard.router.routes]
     answer_with_problems(app)
     install_guards(app, Keys(runtime.database), settings)
     app.add_middleware(KeepEscapes)
     return app
+
+
+def _api_routes() -> list[BaseRoute]:
+    """The `router` of every module in the `routes` package."""
+    names = dict.fromkeys([*_BUSIEST, *(found.name for found in iter_modules(routes.__path__))])
+    modules = [import_module(f"{routes.__name__}.{name}") for name in names]
+    return [route for module in modules for route in module.router.routes]

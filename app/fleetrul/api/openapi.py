@@ -4,9 +4,9 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from fleetrul.api.bodies import SentEvent, SentReading, SentUnitReading
 from fleetrul.api.problems import MEDIA_TYPE, Problem
 
 FILE = {"type": "string", "format": "binary"}
@@ -17,6 +17,7 @@ _PROBLEMS = {
     401: "An API key is needed.",
     403: "The key, the host or the origin may not do this.",
     404: "No such fleet, unit, life or model version.",
+    408: "The request body came too slowly.",
     409: "The request contradicts what is stored.",
     413: "The request is beyond a stated limit.",
     422: "The request is not acceptable. `detail` names the place and the cause.",
@@ -24,11 +25,16 @@ _PROBLEMS = {
 }
 
 
-def reference(model: type) -> dict[str, str]:
+_referenced: dict[str, type[BaseModel]] = {}
+
+
+def reference(model: type[BaseModel]) -> dict[str, str]:
+    """A pointer to the model's schema, which the document will then include."""
+    _referenced[model.__name__] = model
     return {"$ref": _REFERENCE.format(model=model.__name__)}
 
 
-def one_or_many(model: type) -> dict[str, Any]:
+def one_or_many(model: type[BaseModel]) -> dict[str, Any]:
     return {"anyOf": [reference(model), {"type": "array", "items": reference(model)}]}
 
 
@@ -55,7 +61,7 @@ def api_router(tag: str, route_class: type[APIRoute] = APIRoute) -> APIRouter:
 class DocumentedApp(FastAPI):
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
-        models = (Problem, SentEvent, SentReading, SentUnitReading)
+        models = _referenced.values()
         _, found = models_json_schema([(m, "validation") for m in models], ref_template=_REFERENCE)
         document["components"]["schemas"] |= found["$defs"]
         return document

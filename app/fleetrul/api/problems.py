@@ -18,6 +18,9 @@ MEDIA_TYPE = "application/problem+json"
 
 _RETRY_AFTER_SECONDS = 1
 _MOST_FIELDS_NAMED = 10
+# Messages quote the request, so without a cap an answer could be as large as a body.
+_LONGEST_FIELD_NAME = 250
+_LONGEST_DETAIL = 4_000
 _STATUSES = (
     (errors.LimitError, 413),
     (errors.InputError, 422),
@@ -50,7 +53,7 @@ def problem(
         type="about:blank",
         title=HTTPStatus(status).phrase,
         status=status,
-        detail=detail,
+        detail=_shortened(detail, _LONGEST_DETAIL),
         errors=list(fields),
     )
     retry = {"Retry-After": str(_RETRY_AFTER_SECONDS)} if status == 503 else {}
@@ -61,7 +64,8 @@ def problem(
 
 def invalid_fields(error: ValidationError, place: tuple[int | str, ...]) -> RequestValidationError:
     """Pydantic's verdict on the part of a request at `place`."""
-    return RequestValidationError([{**f, "loc": (*place, *f["loc"])} for f in error.errors()])
+    faults = error.errors(include_url=False, include_input=False)[:_MOST_FIELDS_NAMED]
+    return RequestValidationError([{**f, "loc": (*place, *f["loc"])} for f in faults])
 
 
 def answer_with_problems(app: FastAPI) -> None:
@@ -78,7 +82,8 @@ async def _refusal(request: Request, error: errors.FleetrulError) -> Response:
 async def _invalid_request(request: Request, error: RequestValidationError) -> Response:
     fields = [
         FieldError(
-            field=_field_name(fault["loc"]), message=fault["msg"].removeprefix("Value error, ")
+            field=_shortened(_field_name(fault["loc"]), _LONGEST_FIELD_NAME),
+            message=_shortened(fault["msg"].removeprefix("Value error, "), _LONGEST_DETAIL),
         )
         for fault in error.errors()[:_MOST_FIELDS_NAMED]
     ]
@@ -104,6 +109,10 @@ async def _routing_failure(request: Request, error: HTTPException) -> Response:
 
 async def _broken_off(request: Request, error: ClientDisconnect) -> Response:
     return problem(400, "The request was broken off. Nothing was stored.")
+
+
+def _shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[:longest] + "..."
 
 
 def _field_name(location: Sequence[Any]) -> str:

@@ -5,6 +5,8 @@ from contextlib import asynccontextmanager
 
 from fastapi import Request
 
+from fleetrul.api.guards.body_limit import allow_bulk
+from fleetrul.api.json_parsing import B, read_json_object
 from fleetrul.api.parameters import runtime_of
 from fleetrul.errors import InputError
 
@@ -17,11 +19,17 @@ def is_small(request: Request) -> bool:
     return length is not None and int(length) <= SMALL_BODY_BYTES
 
 
+async def json_body(request: Request, kind: type[B]) -> B:
+    """The body of a route that takes one small object."""
+    return read_json_object(await request.body(), kind)
+
+
 @asynccontextmanager
 async def held_body(request: Request) -> AsyncIterator[bytes]:
-    """The body, which counts against FLEETRUL_MAX_QUEUED_BYTES until the block ends."""
+    """A bulk body, which counts against FLEETRUL_MAX_QUEUED_BYTES until the block ends."""
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise InputError("Send the file itself as the body, not a form: curl --data-binary @FILE")
+    allow_bulk(request.scope)
     allowance, parts, held = runtime_of(request).upload_bytes, [], 0
     try:
         async for part in request.stream():

@@ -5,6 +5,7 @@ import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -13,21 +14,27 @@ from typer.core import TyperGroup
 from fleetrul.cli.console import say
 from fleetrul.errors import FleetrulError, UnavailableError
 
-COMMANDS = (
+_NAMES = (
     "demo",
+    "start",
     "train",
     "predict",
     "evaluate",
     "compare",
+    "backtest",
     "serve",
     "send",
+    "bridge",
     "inspect",
     "sensors",
     "simulate",
     "models",
     "keys",
+    "webhooks",
+    "retention",
     "db",
 )
+COMMANDS = tuple(name for name in _NAMES if find_spec(f"fleetrul.cli.{name}"))
 
 
 class _CommandsOnDemand(TyperGroup):

@@ -15,6 +15,10 @@ NEEDS = [
     ("POST", "/v1/fleets/a/readings", "write"),
     ("POST", "/v1/fleets/a/units/models/events", "write"),
     ("DELETE", "/v1/fleets/a/units/1", "write"),
+    ("POST", "/v1/fleets/a/events", "write"),
+    ("POST", "/v1/fleets/a/alerts/7/acknowledge", "write"),
+    ("POST", "/api/v2/write", "write"),
+    ("DELETE", "/v1/fleets/a/alert-rules/soon", "admin"),
     ("POST", "/v1/fleets/a/models", "admin"),
     ("POST", "/v1/fleets/units/models/2/activate", "admin"),
     ("POST", "/healthz", "admin"),
@@ -60,7 +64,8 @@ def test_only_the_key_itself_will_do(guarded, keys):
     ):
         headers = {"Authorization": wrong.encode()}
         assert client.get("/v1/fleets", headers=headers).status_code == 401
-    assert client.get("/v1/fleets", headers={"Authorization": f"bearer {key}"}).status_code == 200
+    for right in (f"bearer {key}", f"Token {key}"):
+        assert client.get("/v1/fleets", headers={"Authorization": right}).status_code == 200
 
 
 def test_revoking_the_last_key_does_not_open_the_service(guarded, keys):

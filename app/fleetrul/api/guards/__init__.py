@@ -19,7 +19,7 @@ def install_guards(app: FastAPI, keys: Keys, settings: Settings) -> None:
     app.add_api_route("/metrics", metrics, include_in_schema=False)
     document_keys(app)
     # The last one added is the first to see a request.
-    app.add_middleware(BodyLimit, limit=settings.max_body_bytes)
+    app.add_middleware(BodyLimit, settings=settings)
     app.add_middleware(AccessGuard, keys=keys, settings=settings)
     app.add_middleware(CrossSiteGuard)
     app.add_middleware(RequestLog)

@@ -18,8 +18,14 @@ from fleetrul.errors import InputError, UnavailableError
 from fleetrul.service.keys import SECONDS_TO_TAKE_EFFECT, KeyRing, Keys, KeyScope
 from fleetrul.settings import Settings
 
-_PUBLIC = re.compile(r"/(|docs|openapi\.json|favicon\.ico|healthz|readyz|static/.*)")
-_UNIT_DATA = re.compile(r"/v1/fleets/[^/]+/(readings|units/.*)", re.DOTALL)
+_PUBLIC = re.compile(r"/(|docs|openapi\.json|favicon\.ico|healthz|readyz|ping|static/.*)")
+# What a feed or a planner changes. Anything else, such as a model or an alert rule, needs admin.
+_UNIT_DATA = re.compile(
+    r"/api/v2/write|/v1/fleets/[^/]+/(readings|events|attributes|(units|alerts)/.*)", re.DOTALL
+)
+# InfluxDB's clients say Token where others say Bearer.
+_SCHEMES = ("bearer", "token")
+_GRANTED = "fleetrul.granted"
 _METRICS_PATIENCE = 2.0
 _HOW_TO_OPEN = (
     "Create a key with `fleetrul keys create NAME --scope admin`, or let in everyone who can "
@@ -40,6 +46,12 @@ def needed_scope(method: str, path: str) -> KeyScope | None:
     if method in ("GET", "HEAD"):
         return None if _PUBLIC.fullmatch(path) else KeyScope.READ
     return KeyScope.WRITE if _UNIT_DATA.fullmatch(path) else KeyScope.ADMIN
+
+
+def granted_scope(scope: Scope) -> KeyScope:
+    """What the caller of a request that passed the guard may do."""
+    granted: KeyScope = scope[_GRANTED]
+    return granted
 
 
 class AccessGuard:
@@ -67,7 +79,8 @@ class AccessGuard:
             ring = fallback
         headers = Headers(scope=scope)
         if ring.required:
-            return _key_refusal(ring, headers.get("authorization", ""), needed)
+            return _key_refusal(ring, headers.get("authorization", ""), needed, scope)
+        scope[_GRANTED] = KeyScope.ADMIN
         return self._anonymous_refusal(scope.get("client"), headers.get("host", ""))
 
     def _anonymous_refusal(self, peer: tuple[str, int] | None, host: str) -> Response | None:
@@ -84,9 +97,11 @@ class AccessGuard:
         )
 
 
-def _key_refusal(ring: KeyRing, authorization: str, needed: KeyScope) -> Response | None:
+def _key_refusal(
+    ring: KeyRing, authorization: str, needed: KeyScope, scope: Scope
+) -> Response | None:
     scheme, _, token = authorization.partition(" ")
-    if scheme.lower() != "bearer":
+    if scheme.lower() not in _SCHEMES:
         detail = "This service needs an API key. Send the header `Authorization: Bearer KEY`."
         return problem(401, detail, {"WWW-Authenticate": "Bearer"})
     held = ring.scope_of(token.strip())
@@ -95,6 +110,7 @@ def _key_refusal(ring: KeyRing, authorization: str, needed: KeyScope) -> Respons
         return problem(401, detail, {"WWW-Authenticate": 'Bearer error="invalid_token"'})
     if not held.includes(needed):
         return problem(403, f"This needs a key with the {needed} scope; this key has {held}.")
+    scope[_GRANTED] = held
     return None
 
 
