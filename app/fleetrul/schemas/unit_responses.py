@@ -1,13 +1,19 @@
 """What the service says about a unit. Times are ages, in the measure that the model learned."""
 
 from collections.abc import Iterable
-from typing import Literal, TypeAlias
+from datetime import datetime
+from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, Field
 
 from fleetrul.notices import Notice
 
 Status: TypeAlias = Literal["running", "failed", "retired"]
+
+
+def when_known(description: str | None = None) -> Any:
+    """A field that is left out of the JSON where it does not apply."""
+    return Field(None, description=description, exclude_if=lambda value: value is None)
 
 
 class Caution(BaseModel):
@@ -34,9 +40,24 @@ class Rul(BaseModel):
     level: float
 
 
+class Dates(BaseModel):
+    """The remaining life on the calendar."""
+
+    median: datetime
+    lower: datetime
+    upper: datetime
+    more_than: datetime | None = when_known("Shown in the median's place, as `more_than` is.")
+
+
 class FailureWithin(BaseModel):
     time: float
     probability: float
+    until: datetime | None = when_known("The end of that time, when it counts from `at`.")
+
+
+MORE_THAN = "The median lies beyond what training saw. Show this, which the data supports, instead."
+LAST_SEEN = "When a unit with timestamps was last read or, before its first reading, renewed."
+USAGE = "The hours a day that the unit is taken to run, where its age is running time."
 
 
 class AboutUnit(BaseModel):
@@ -47,12 +68,16 @@ class AboutUnit(BaseModel):
     status: Status
     model: ModelUsed
     warnings: list[Caution]
+    last_seen: datetime | None = when_known(LAST_SEEN)
 
 
 class UnitPrediction(AboutUnit):
     rul: Rul
+    more_than: float | None = when_known(MORE_THAN)
+    dates: Dates | None = when_known()
+    usage: float | None = when_known(USAGE)
     modes: dict[str, float] = Field(description="The probability of failing in each mode.")
-    within: FailureWithin | None = Field(None, exclude_if=lambda within: within is None)
+    within: FailureWithin | None = when_known()
 
 
 class Receipt(BaseModel):
@@ -61,7 +86,7 @@ class Receipt(BaseModel):
     accepted: int = Field(description="Readings that were new, or replaced others.")
     duplicates: int = Field(description="Readings that were already stored.")
     warnings: list[Caution] = Field([], exclude_if=lambda warnings: not warnings)
-    prediction: UnitPrediction | None = Field(None, exclude_if=lambda given: given is None)
+    prediction: UnitPrediction | None = when_known()
 
 
 class Quantile(BaseModel):
@@ -88,12 +113,14 @@ class ModeCurves(Curves):
 class UnitDistribution(Curves, AboutUnit):
     times: list[float] = Field(description="Times from the last reading.")
     modes: dict[str, ModeCurves]
+    usage: float | None = when_known(USAGE)
 
 
 class PastPrediction(BaseModel):
     time: float
     readings: int
     rul: Rul
+    more_than: float | None = when_known(MORE_THAN)
     modes: dict[str, float]
 
 
@@ -127,7 +154,7 @@ class UnitHealth(AboutUnit):
     times: list[float]
     index: list[float]
     forecast: HealthForecast
-    threshold: Threshold
+    threshold: Threshold | None = Field(description="Null for an index that has none.")
     index_status: Literal["running", "failed"] | None = Field(
         description="The state that the index implies, from methods that judge it."
     )
@@ -155,10 +182,12 @@ class UnitExplanation(AboutUnit):
 class LatestRepair(BaseModel):
     risk: float = Field(description="The accepted probability of failing first.")
     time: float = Field(description="From the last reading.")
+    date: datetime | None = when_known()
 
 
 class CheapestRepair(BaseModel):
     time: float = Field(description="From the last reading.")
+    date: datetime | None = when_known()
     risk: float = Field(description="The probability of failing first.")
     cost_rate: float = Field(description="Expected cost per unit of time in service.")
     saving: float = Field(description="The share of the cost of running to failure that is saved.")
@@ -168,6 +197,15 @@ class CheapestRepair(BaseModel):
 class UnitDecision(AboutUnit):
     latest: LatestRepair
     cheapest: CheapestRepair | None = Field(description="Null unless both costs are given.")
+    usage: float | None = when_known(USAGE)
+
+
+class LifeEvent(BaseModel):
+    type: Literal["failed", "retired", "renewed"]
+    life: int
+    time: float | str | None
+    mode: str | None
+    note: str | None
 
 
 class LifeRecord(BaseModel):
@@ -181,6 +219,12 @@ class LifeRecord(BaseModel):
     last_time: float | str | None
     ended: float | str | None
     mode: str | None
+    events: list[LifeEvent] = []
+    thinned: bool = Field(
+        False,
+        description="The retention policy has removed some of its readings.",
+        exclude_if=lambda thinned: not thinned,
+    )
 
 
 class UnitDetail(BaseModel):
@@ -190,6 +234,7 @@ class UnitDetail(BaseModel):
     life: int = Field(description="The number of the present life, from 1.")
     readings: int = Field(description="Readings in the present life.")
     lives: list[LifeRecord] = Field(description="Every life, oldest first.")
+    attributes: dict[str, str | float] = {}
 
 
 class EventReceipt(UnitDetail):

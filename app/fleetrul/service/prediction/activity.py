@@ -1,0 +1,81 @@
+"""How often a unit with timestamps reports, and how much it runs, from a few of its readings.
+
+An activity is an array of rows (time, age, gap): the life's first reading, the first reading in
+each of the latest weeks that had any, and the last reading. Times are Unix seconds. A week's `gap`
+is its longest wait for a reading.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetrul.arrays import Array
+
+NO_ACTIVITY: Array = np.zeros((0, 3))
+
+DAY = 86_400.0
+WEEK = 7 * DAY
+
+# Enough for a median to ignore a holiday or an outage, and few enough to follow a new routine.
+_WEEKS_KEPT = 6
+# A unit that has not run lately may be started again, so its use is not taken for none.
+_LEAST_SHARE_OF_LIFETIME_USE = 0.1
+# Of the logit, and counted as one week seen: 12 hours a day, give or take 3.
+_PRIOR_WEEKLY_VARIANCE = 0.5**2
+
+
+class Use(NamedTuple):
+    """The share of the time that a unit runs.
+
+    `weekly_variance` is that of the share's logit from week to week, and `weeks` is how long it
+    was observed. A share that the user supplies has neither.
+    """
+
+    share: float
+    weekly_variance: float = 0.0
+    weeks: float = 0.0
+
+
+def track(activity: Array, times: Array, ages: Array) -> Array:
+    """The activity after later readings. How they are split into calls makes no difference."""
+    if not len(times):
+        return activity
+    first = activity[0] if len(activity) else (times[0], ages[0], 0.0)
+    previous = activity[-1, 0] if len(activity) else times[0]
+    new = np.column_stack([times, ages, np.diff(times, prepend=previous)])
+    rows = np.vstack([activity[1:-1], new])
+    starts = np.flatnonzero(np.diff(rows[:, 0] // WEEK, prepend=-np.inf))[-_WEEKS_KEPT:]
+    weeks = rows[starts]
+    weeks[:, 2] = np.maximum.reduceat(rows[:, 2], starts)
+    return np.vstack([first, weeks, (times[-1], ages[-1], 0.0)])
+
+
+def usual_gap(activity: Array) -> float | None:
+    """The longest wait for a reading in a usual week, so that nights and weekends count."""
+    gaps = sorted(gap for gap in activity[1:-1, 2].tolist() if gap > 0)
+    return gaps[(len(gaps) - 1) // 2] if gaps else None
+
+
+def recent_use(activity: Array, seconds_per_age: float) -> Use:
+    """With under a day to go by, or no running yet, the unit is taken to run without a stop."""
+    if not len(activity):
+        return Use(1.0)
+    times, running = activity[:, 0], activity[:, 1] * seconds_per_age
+    if times[-1] - times[1] < DAY or running[-1] <= running[0]:
+        return Use(1.0)
+    lifetime, recent = (running[-1] - running[:2]) / (times[-1] - times[:2])
+    share = float(max(recent, _LEAST_SHARE_OF_LIFETIME_USE * lifetime))
+    if share >= 1:
+        return Use(1.0)
+    spans, runs = np.diff(times[1:]) / WEEK, np.diff(running[1:]) / WEEK
+    # The first and the last week are seen only in part, and a part may be all weekend.
+    deviations = (runs - share * spans)[1:-1] / (share * (1 - share))
+    squares = float((deviations**2 / spans[1:-1]).sum())
+    return Use(share, (squares + _PRIOR_WEEKLY_VARIANCE) / max(len(deviations), 1), float(spans.sum()))
+
+
+def time_at_age(activity: Array, age: float) -> float | None:
+    """Roughly when the unit had that running age, if it was in the weeks that are kept."""
+    if not len(activity) or age < activity[1, 1]:
+        return None
+    return float(np.interp(age, activity[1:, 1], activity[1:, 0]))
