@@ -4,7 +4,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -12,23 +12,37 @@ import polars as pl
 from pydantic_core import from_json
 
 from fleetrul.data.names import key, shortened
-from fleetrul.data.tables.limits import check_shape
+from fleetrul.data.tables.limits import LONGEST_RECORD, check_lines, check_shape, too_long
 from fleetrul.data.tables.table import Places, Source, Table, column_names
 from fleetrul.errors import InputError
 
-_BATCH = 20_000
+# Python objects take up to 30 times the room of their JSON, so only this much is decoded at once.
+_BATCH_BYTES = 2 << 20
 _EXACT_INTEGERS = 2**53
+_DEEPEST_NESTING = 32
+_SPACE = re.compile(rb"\s*")
+
+
+def _item_pattern() -> re.Pattern[bytes]:
+    """Matches one member of a list and the mark after it, by its quotes and brackets alone."""
+    quoted, inside = rb'"(?:[^"\\]++|\\.)*+"', b""
+    for _ in range(_DEEPEST_NESTING):
+        inside = rb'(?:[^"\[\]{}]++|%b|[\[{]%b[\]}])*+' % (quoted, inside)
+    return re.compile(rb'((?:[^"\[\]{},]++|%b|[\[{]%b[\]}])*+)([,\]])' % (quoted, inside))
+
+
+_ITEM = _item_pattern()
 
 
 def read_json(text: bytes, source: Source) -> Table:
-    listed = text[:1000].lstrip().startswith(b"[")
+    listed = text.startswith(b"[", _after_space(text, 0))
     noun = "item" if listed else "line"
     records = _items(text, source) if listed else _lines(text, source)
     frames: list[pl.DataFrame] = []
     numbers: list[int] = []
     names: dict[str, None] = {}
-    while batch := list(islice(records, _BATCH)):
-        rows = [_flat(record, f"{source.name}, {noun} {number}") for number, record in batch]
+    for batch in _batches(records):
+        rows = [_reading(record, f"{source.name}, {noun} {number}") for number, record in batch]
         numbers += [number for number, _ in batch]
         names |= dict.fromkeys(chain.from_iterable(rows))
         check_shape(source.name, len(numbers), len(names), source.largest)
@@ -41,28 +55,59 @@ def read_json(text: bytes, source: Source) -> Table:
     return Table(frame, Places(source.name, noun, np.array(numbers)), source.layout.decimal)
 
 
-def _items(text: bytes, source: Source) -> Iterator[tuple[int, Any]]:
-    return enumerate(_decoded(text, source), 1)
+def _items(text: bytes, source: Source) -> Iterator[tuple[int, bytes]]:
+    """The JSON of each member of the list, after its number."""
+    position = _after_space(text, _after_space(text, 0) + 1)
+    if text.startswith(b"]", position):
+        return
+    for number in count(1):
+        if (item := _ITEM.match(text, position)) is None:
+            raise _not_json(f"{source.name}, item {number}", "a bracket or a quote is not closed")
+        if item.end() - position > LONGEST_RECORD:
+            raise too_long(f"{source.name}, item {number}")
+        yield number, item[1]
+        position = item.end()
+        if item[2] == b"]":
+            break
+    if _after_space(text, position) < len(text):
+        raise _not_json(source.name, "more follows the list")
 
 
-def _lines(text: bytes, source: Source) -> Iterator[tuple[int, Any]]:
+def _lines(text: bytes, source: Source) -> Iterator[tuple[int, bytes]]:
+    check_lines(source.name, text)
     for number, line in enumerate(io.BytesIO(text), 1):
         if line := line.strip():
-            yield number, _decoded(line, source, number)
+            yield number, line
 
 
-def _decoded(text: bytes, source: Source, line: int | None = None) -> Any:
+def _batches(records: Iterator[tuple[int, bytes]]) -> Iterator[list[tuple[int, bytes]]]:
+    batch, size = [], 0
+    for record in records:
+        batch.append(record)
+        if (size := size + len(record[1])) >= _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _after_space(text: bytes, position: int) -> int:
+    match = _SPACE.match(text, position)
+    return match.end() if match else position
+
+
+def _not_json(place: str, cause: str) -> InputError:
+    return InputError(
+        f"{place} is not valid JSON ({cause}). Give one object a line, or one list of objects."
+    )
+
+
+def _reading(text: bytes, place: str) -> dict[str, Any]:
+    """The object in `text`, with any "sensors" taken up into it."""
     try:
-        return from_json(text, cache_strings="keys")
+        record = from_json(text, cache_strings="keys")
     except ValueError as error:
-        place = f"{source.name}, line {line}" if line else source.name
-        cause = re.sub(r"line \d+ (?=column)", "", str(error)) if line else error
-        raise InputError(
-            f"{place} is not valid JSON ({cause}). Give one object a line, or one list of objects."
-        ) from None
-
-
-def _flat(record: Any, place: str) -> dict[str, Any]:
+        raise _not_json(place, re.sub(r"line 1 (?=column)", "", str(error))) from None
     if not isinstance(record, dict) or not record:
         raise InputError(f"{place} is not a reading. Give an object with unit, time and sensors.")
     nested = "sensors" if "sensors" in record else None

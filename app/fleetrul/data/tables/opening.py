@@ -6,6 +6,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,23 @@ from fleetrul.data.tables.delimited import read_delimited
 from fleetrul.data.tables.encodings import as_utf8
 from fleetrul.data.tables.frames import read_frame, read_parquet
 from fleetrul.data.tables.json_records import read_json
-from fleetrul.data.tables.limits import MOST_FILES, check_packing, check_size
+from fleetrul.data.tables.limits import (
+    MOST_FILES,
+    TIGHTEST_ENCODING,
+    TIGHTEST_PACKING,
+    check_lines,
+    check_packing,
+    check_size,
+    room_for,
+)
 from fleetrul.data.tables.table import Source, Table
 from fleetrul.errors import InputError, LimitError
 
+GZIP = b"\x1f\x8b"
+
 _SUFFIX = re.compile(r"\.(csv|tsv|tab|txt|dat|xlsx|xlsm|parquet|json|jsonl|ndjson)(\.gz)?$", re.I)
 _NOT_DATA = re.compile(r"\.|~\$|_|readme|licen[cs]e", re.I)
-_JSON = re.compile(rb'((//|```).*\n(?=\s*\{))?\s*(\{|\[\s*([\[{\]"\d]|$))')
+_JSON = re.compile(rb'((//|```).*\n(?=\s*\{))?\s*+(\{|\[\s*+([\[{\]"\d]|$))')
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected workbook. Save it as xlsx or CSV",
     b"BZh91AY": "packed with bzip2. Unpack it, or use gzip",
@@ -31,7 +42,7 @@ _UNSUPPORTED = {
     b"%PDF": "a PDF document. Export the table as CSV",
     b"MATLAB": "a MATLAB file. Export the table as CSV",
 }
-_CHUNK = 16 << 20
+_CHUNK_BYTES = 16 << 20
 
 
 def expand(inputs: Sequence[Any], report: ReadingReport) -> list[Any]:
@@ -66,7 +77,8 @@ def read_file(path: Path, source: Source) -> bytes:
     try:
         check_size(source.name, size := path.stat().st_size, source.largest)
         with path.open("rb") as file:
-            return file.read() if size else b"".join(_chunks(file, source))  # A pipe has no size.
+            # A pipe has no size.
+            return file.read() if size else b"".join(_chunks(file, source.name, source.largest))
     except OSError as error:
         raise InputError(f"{source.name} cannot be read: {error.strerror}.") from None
 
@@ -89,8 +101,10 @@ def _tables_in(folder: Path, report: ReadingReport) -> list[Path]:
 
 
 def _read(content: bytes, source: Source) -> Table:
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzipped(content, source)
+    room = room_for(len(content), TIGHTEST_ENCODING, source.largest)
+    if content.startswith(GZIP):
+        content = gunzipped(content, source.name, source.largest)
+    source = replace(source, largest=room)
     if content.startswith(b"PAR1"):
         return read_parquet(content, source)
     if content.startswith(b"PK\x03\x04"):
@@ -103,25 +117,27 @@ def _read(content: bytes, source: Source) -> Table:
     content, encoding = as_utf8(content, source)
     if content.endswith(b"\n\n"):
         content = content.rstrip(b"\n")
+    source = replace(source, largest=room_for(len(content), TIGHTEST_PACKING, room))
     if _JSON.match(content):
         return read_json(content, source)
+    check_lines(source.name, content)
     return read_delimited(content, encoding, source)
 
 
-def _gunzipped(content: bytes, source: Source) -> bytes:
+def gunzipped(content: bytes, source: str, largest: int) -> bytes:
     packed, unpacked = io.BytesIO(content), io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=packed) as file:
-            for chunk in _chunks(file, source):
+            for chunk in _chunks(file, source, largest):
                 unpacked.write(chunk)
-                check_packing(source.name, packed.tell(), unpacked.tell())
+                check_packing(source, packed.tell(), unpacked.tell())
     except (OSError, EOFError, zlib.error):
-        raise InputError(f"{source.name} is a damaged or incomplete gzip file.") from None
+        raise InputError(f"{source} is a damaged or incomplete gzip file.") from None
     return unpacked.getvalue()
 
 
-def _chunks(file: io.BufferedIOBase, source: Source) -> Iterator[bytes]:
+def _chunks(file: io.BufferedIOBase, source: str, largest: int) -> Iterator[bytes]:
     size = 0
-    while chunk := file.read(min(_CHUNK, source.largest + 1)):
-        check_size(source.name, size := size + len(chunk), source.largest)
+    while chunk := file.read(min(_CHUNK_BYTES, largest + 1)):
+        check_size(source, size := size + len(chunk), largest)
         yield chunk

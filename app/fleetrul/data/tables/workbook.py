@@ -5,22 +5,38 @@ import logging
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from typing import Any
 
 import fastexcel
 import numpy as np
 import polars as pl
 
-from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import find, listing
+from fleetrul.data.tables.decoder import decoded
+from fleetrul.data.tables.frames import check_text
 from fleetrul.data.tables.header import SAMPLE_ROWS, Header, find_header
-from fleetrul.data.tables.limits import check_size
+from fleetrul.data.tables.limits import check_shape, check_size
 from fleetrul.data.tables.numbers import decimal_mark
 from fleetrul.data.tables.table import Places, Source, Table
 from fleetrul.data.vocabulary import role_of
 from fleetrul.errors import InputError, LimitError
 
-_DAMAGE = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+_DAMAGE = (
+    fastexcel.FastExcelError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
+_ADVICE = "Clear any stray cell far from the table, or save the table as CSV."
+_LONGEST_CAUSE = 200
+# What fastexcel takes for a cell, filled or not.
 _BYTES_PER_CELL = 32
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"')
+_FAR_CELL = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^<>/]*>')
 
 # Without a handler, its remarks on empty columns would be printed.
 logging.getLogger("fastexcel").addHandler(logging.NullHandler())
@@ -28,18 +44,8 @@ logging.getLogger("fastexcel").addHandler(logging.NullHandler())
 
 def read_workbook(content: bytes, source: Source) -> Table:
     """The sheet that the layout names, or the only one with a table of readings."""
-    try:
-        _check_archive(content, source)
-        book = fastexcel.read_excel(content)
-        name = _chosen_sheet(book, source)
-        header = find_header(_first_rows(book, name), source)
-        sheet = book.load_sheet(
-            name, header_row=None, skip_rows=header.rows, schema_sample_rows=None
-        )
-        cells = sheet.to_polars().get_columns()
-    except _DAMAGE as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{source.name} is not a workbook, or is damaged ({cause}).") from None
+    name, first_rows, *cells = decoded(_sheet, content, source, _ADVICE)
+    header = find_header(first_rows, source)
     unnamed = [f"unnamed {number + 1}" for number in range(len(header.names), len(cells))]
     frame = pl.DataFrame(dict(zip(header.names + unnamed, cells, strict=False)))
     source.report.read(source.name, f'workbook, sheet "{name}"')
@@ -49,8 +55,25 @@ def read_workbook(content: bytes, source: Source) -> Table:
     return Table(frame, Places(source.name, "row", rows), decimal)
 
 
+def _sheet(content: bytes, source: Source) -> Iterator[Any]:
+    """The chosen sheet's name, its first rows as text, and then each column below the header."""
+    try:
+        _check_archive(content, source)
+        book = fastexcel.read_excel(content)
+        name = _chosen_sheet(book, source)
+        first_rows = _first_rows(book, name, source)
+        skipped = find_header(first_rows, source).rows
+        sheet = book.load_sheet(name, header_row=None, skip_rows=skipped, schema_sample_rows=None)
+        check_shape(source.name, sheet.height, sheet.width, source.largest)
+        check_text(frame := sheet.to_polars(), source)
+    except _DAMAGE as error:
+        cause = str(error).partition("\n")[0][:_LONGEST_CAUSE]
+        raise InputError(f"{source.name} is not a workbook, or is damaged ({cause}).") from None
+    yield from (name, first_rows, *frame.get_columns())
+
+
 def _check_archive(content: bytes, source: Source) -> None:
-    """Refuse what would not fit in memory: a sheet is held as a full rectangle of cells."""
+    """Name the usual causes of a workbook that is too large, before the decoder meets its cap."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(
@@ -60,28 +83,32 @@ def _check_archive(content: bytes, source: Source) -> None:
         check_size(source.name, sum(part.file_size for part in archive.infolist()), source.largest)
         for part in archive.namelist():
             if part.startswith("xl/worksheets/"):
-                sheet = archive.read(part)
-                filled = re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', sheet[-2000:])
-                far = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', sheet))
-                columns = max(map(_column_number, far), default=26)
-                rows = max((int(row) for _, row in filled), default=sheet.count(b"<row"))
+                rows, columns = _span(archive.read(part))
                 if rows * columns * _BYTES_PER_CELL > source.largest:
                     raise LimitError(
                         f"{source.name} has a sheet that spans {rows:,} rows and {columns:,} "
-                        "columns, which is beyond the limit. Clear any stray cell far from the "
-                        "table, or save the table as CSV."
+                        f"columns, which is beyond the limit. {_ADVICE}"
                     )
+
+
+def _span(sheet: bytes) -> tuple[int, int]:
+    """The rows and columns that a sheet's values span, at least. All of that is decoded."""
+    last_cell = _FILLED_CELL.match(sheet, sheet.rfind(b"<c ", 0, max(sheet.rfind(b"</c>"), 0)))
+    letters = {cell[1] for cell in _FAR_CELL.finditer(sheet)}
+    columns = max(map(_column_number, [*letters, last_cell[1] if last_cell else b"A"]))
+    return int(last_cell[2]) if last_cell else sheet.count(b"<row"), columns
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _first_rows(book: fastexcel.ExcelReader, name: str) -> list[list[str]]:
+def _first_rows(book: fastexcel.ExcelReader, name: str, source: Source) -> list[list[str]]:
     sheet = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=SAMPLE_ROWS, dtypes="string")
     if sheet.visible != "visible" and len(book.sheet_names) > 1:
         return []
-    return [[cell or "" for cell in row] for row in sheet.to_polars().rows()]
+    check_text(frame := sheet.to_polars(), source)
+    return [[cell or "" for cell in row] for row in frame.rows()]
 
 
 def _chosen_sheet(book: fastexcel.ExcelReader, source: Source) -> str:
@@ -89,10 +116,9 @@ def _chosen_sheet(book: fastexcel.ExcelReader, source: Source) -> str:
     if wanted:
         candidates = [name for name in names if name == find(wanted, names)]
     elif len(names) > 1:
-        aside = Source(source.name, source.layout, ReadingReport(), source.largest)
-        samples = {name: _first_rows(book, name) for name in names}
+        samples = {name: _first_rows(book, name, source) for name in names}
         headers = {
-            n: find_header(rows, aside) for n, rows in samples.items() if any(map(any, rows))
+            n: find_header(rows, source) for n, rows in samples.items() if any(map(any, rows))
         }
         tables = [name for name, header in headers.items() if header.rows]
         candidates = [name for name in tables if _has_time(headers[name], source)] or tables
