@@ -27,3 +27,7 @@ class ConflictError(FleetrulError):
 
 class UnavailableError(FleetrulError):
     """The database or the service cannot do the work now. Trying again is safe."""
+
+
+class LockedError(UnavailableError):
+    """Another transaction holds what this one needs. Nothing was done."""

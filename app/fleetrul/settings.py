@@ -1,11 +1,19 @@
 """Configuration, read from environment variables that start with `FLEETRUL_`."""
 
-from typing import Literal
+import re
+from typing import Annotated, Literal
 
-from pydantic import PositiveFloat, PositiveInt, ValidationError
+from pydantic import AfterValidator, PositiveFloat, PositiveInt, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from fleetrul.errors import InputError
+
+
+def _as_prefix(given: str) -> str:
+    """With a slash before each part, and none at the end."""
+    if not re.fullmatch(r"[\w.~/-]*", given, re.ASCII):
+        raise ValueError("Give a path of letters, digits and dashes, such as /fleetrul")
+    return "".join(f"/{part}" for part in given.split("/") if part)
 
 
 class Settings(BaseSettings):
@@ -14,6 +22,9 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="FLEETRUL_", env_ignore_empty=True, frozen=True)
 
     database_url: str = "sqlite:///fleetrul.db"
+    prepared_statements: Literal["auto", "on", "off"] = "auto"
+    allow_fsync_off: bool = False
+    path_prefix: Annotated[str, AfterValidator(_as_prefix)] = ""
     allow_anonymous: bool = False
     allowed_hosts: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -31,4 +42,5 @@ def read_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"FLEETRUL_{str(first['loc'][0]).upper()}: {first['msg']}.") from None
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"FLEETRUL_{str(first['loc'][0]).upper()}: {cause}.") from None

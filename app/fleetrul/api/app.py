@@ -13,7 +13,7 @@ from starlette.routing import BaseRoute
 from fleetrul.api import routes
 from fleetrul.api.guards import install_guards
 from fleetrul.api.openapi import DocumentedApp
-from fleetrul.api.paths import KeepEscapes
+from fleetrul.api.paths import KeepEscapes, StripPrefix
 from fleetrul.api.problems import answer_with_problems
 from fleetrul.dashboard import routes as dashboard
 from fleetrul.service.keys import Keys
@@ -28,7 +28,7 @@ _BUSIEST = ("readings", "predictions", "units")
 def create_app(settings: Settings | None = None) -> FastAPI:
     """Opens the database now, and closes it when the application's lifespan ends."""
     settings = settings or read_settings()
-    runtime = Runtime(open_database(settings.database_url), settings)
+    runtime = Runtime(open_database(settings=settings), settings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -46,6 +46,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        servers=[{"url": settings.path_prefix}] if settings.path_prefix else None,
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.runtime = runtime
@@ -54,6 +55,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     answer_with_problems(app)
     install_guards(app, Keys(runtime.database), settings)
     app.add_middleware(KeepEscapes)
+    if settings.path_prefix:
+        app.add_middleware(StripPrefix, prefix=settings.path_prefix)
     return app
 
 

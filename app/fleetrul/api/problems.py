@@ -1,6 +1,7 @@
 """Turns every error into an RFC 9457 problem document."""
 
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -16,6 +17,7 @@ from fleetrul import errors
 
 MEDIA_TYPE = "application/problem+json"
 
+_log = logging.getLogger("fleetrul.requests")
 _RETRY_AFTER_SECONDS = 1
 _MOST_FIELDS_NAMED = 10
 # Messages quote the request, so without a cap an answer could be as large as a body.
@@ -60,6 +62,12 @@ def problem(
     # `json` escapes what UTF-8 cannot carry, such as half a surrogate pair quoted from a request.
     body = json.dumps(document.model_dump(exclude_defaults=True))
     return Response(body, status, {**retry, **(headers or {})}, MEDIA_TYPE)
+
+
+def unavailable_to_anyone(error: errors.UnavailableError) -> Response:
+    """A 503 for a caller who has shown no key. The cause may name hosts, so it is only logged."""
+    _log.warning("%s", error)
+    return problem(503, "The database is unavailable. The service's log has the cause.")
 
 
 def invalid_fields(error: ValidationError, place: tuple[int | str, ...]) -> RequestValidationError:

@@ -1,16 +1,20 @@
 """Runs the application in one or several worker processes, until it is told to stop."""
 
+import asyncio
 import gc
+import logging
+import math
 import os
 import signal
 import socket
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 from multiprocessing import parent_process
 from multiprocessing.process import BaseProcess
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -23,10 +27,18 @@ from fleetrul.api.guards.metrics import shared_between_workers
 from fleetrul.errors import InputError
 from fleetrul.settings import Settings
 
-_SECONDS_TO_FINISH_REQUESTS = 25
+_log = logging.getLogger("fleetrul.server")
+
+# Together they stay under the 30 s that Kubernetes and the compose file allow a process to stop.
+_SECONDS_TO_FINISH_REQUESTS = 20
+_SECONDS_TO_CLOSE = 8
+# A worker that is importing or loading a model on a busy machine may be silent for long.
+_SECONDS_UNTIL_WORKER_IS_HUNG = 60
 # Longer than clients and load balancers keep an idle connection, so that they close it first.
 _KEEP_ALIVE_SECONDS = 75
 _BACKLOG = 2048
+# A thread that waits for Python's lock gets it in 1 ms, not 5, while another computes.
+_THREAD_SWITCH_SECONDS = 0.001
 # The default of 700 searches for garbage many times within one group of requests.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
@@ -53,6 +65,7 @@ def address_of(listener: socket.socket) -> str:
 
 def serve(listener: socket.socket, settings: Settings, workers: int = 1) -> None:
     """Returns after SIGINT or SIGTERM, once the requests in hand have been answered."""
+    to_finish = min(_SECONDS_TO_FINISH_REQUESTS, math.ceil(settings.request_timeout_seconds))
     config = uvicorn.Config(
         partial(_worker_app, settings),
         factory=True,
@@ -63,29 +76,61 @@ def serve(listener: socket.socket, settings: Settings, workers: int = 1) -> None
         access_log=False,
         server_header=False,
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
-        timeout_worker_healthcheck=60,
+        timeout_graceful_shutdown=to_finish,
+        timeout_worker_healthcheck=_SECONDS_UNTIL_WORKER_IS_HUNG,
     )
     with shared_between_workers(workers):
         if workers > 1:
-            Multiprocess(config, sockets=[listener]).run()
+            _Supervisor(config, sockets=[listener]).run()
         else:
             server = uvicorn.Server(config)
             with _stopping_quietly(server):
                 server.run([listener])
 
 
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        """While any process holds the socket, the system accepts connections that none serves."""
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
+
+
 def _worker_app(settings: Settings) -> FastAPI:
     # The matrices are small, so more threads only compete with other workers.
     threadpool_limits(1)
-    # A thread that waits for Python's lock gets it in 1 ms, not 5, while another computes.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(_THREAD_SWITCH_SECONDS)
     if parent := parent_process():
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
     app = create_app(settings)
+    _limit_closing(app, min(_SECONDS_TO_CLOSE, settings.request_timeout_seconds))
     gc.freeze()  # What has been imported need not be searched for garbage again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     return app
+
+
+def _limit_closing(app: FastAPI, seconds: float) -> None:
+    """End the process if closing takes too long, as when a thread waits on a hung database.
+
+    That loses nothing: whatever was acknowledged has been committed.
+    """
+    lifespan = app.router.lifespan_context
+
+    def give_up() -> None:
+        _log.warning("Stopping without waiting any longer for the database")
+        os._exit(1)
+
+    @asynccontextmanager
+    async def limited(app: FastAPI) -> AsyncIterator[Any]:
+        timer = threading.Timer(seconds, give_up)
+        timer.daemon = True
+        async with lifespan(app) as state:
+            yield state
+            timer.start()
+        await asyncio.get_running_loop().shutdown_default_executor()
+        timer.cancel()
+
+    app.router.lifespan_context = limited
 
 
 def _stop_after(parent: BaseProcess) -> None:

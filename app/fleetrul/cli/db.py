@@ -20,13 +20,13 @@ app = typer.Typer(
 def upgrade() -> None:
     """Create the tables, or migrate them to this release. Any other command would do it too."""
     with open_database() as database:
-        print(f"{database.engine.url} is at schema revision {latest_revision()}.")
+        print(f"{database.address} is at schema revision {latest_revision()}.")
 
 
 @app.command("backup")
 def back_up(file: Annotated[Path, typer.Argument(help="The file to create.")]) -> None:
     """Write models, units, readings and keys to one file. The service may keep running."""
-    with open_database() as database, showing_progress():
+    with open_database(check_server=False) as database, showing_progress():
         counts = backup.back_up(database, file)
     print(f"Backed up to {file}: {_contents(counts)}.")
 

@@ -12,6 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 from fleetrul.cli.console import say
+from fleetrul.cli.help import with_plain_help
 from fleetrul.errors import FleetrulError, UnavailableError
 
 _NAMES = (
@@ -48,15 +49,16 @@ class _CommandsOnDemand(TyperGroup):
             return None
         command = typer.main.get_command(import_module(f"fleetrul.cli.{cmd_name}").app)
         command.name = cmd_name
-        return command
+        return with_plain_help(command)
 
 
 app = typer.Typer(
     cls=_CommandsOnDemand,
     add_completion=False,
     no_args_is_help=True,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
@@ -81,7 +83,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Redirected results are UTF-8 whatever the locale, so that every unit id can be written.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:
-        app(arguments, prog_name="fleetrul")
+        with_plain_help(typer.main.get_command(app))(arguments, prog_name="fleetrul")
     except FleetrulError as error:
         say(f"Error: {error}")
         sys.exit(1 if isinstance(error, UnavailableError) else 2)

@@ -27,7 +27,7 @@ def run(
     settings = read_settings()
     if allow_anonymous:
         settings = settings.model_copy(update={"allow_anonymous": True})
-    with open_database(settings.database_url) as database:
+    with open_database(settings=settings) as database:
         check_exposure(host, Keys(database), settings.allow_anonymous)
     with listen(host, port) as listener:
         print(f"Serving on {address_of(listener)}", flush=True)

@@ -1,47 +1,28 @@
 """Opens SQLite or PostgreSQL, and hands out transactions that behave alike on both."""
 
 import sqlite3
-import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
-from fleetrul.errors import InputError, UnavailableError
-from fleetrul.settings import read_settings
+from fleetrul.errors import InputError, LockedError, UnavailableError
+from fleetrul.settings import Settings, read_settings
+from fleetrul.storage import postgresql
 from fleetrul.storage.schema import latest_revision, migrate, stored_revision
 from fleetrul.storage.statements import execute_directly
 
 _LOCK_WAIT_SECONDS = 25
-_POOL = {"pool_size": 8, "max_overflow": 2, "pool_timeout": 10}
-# Without these, a server that vanishes would hold a connection for a quarter of an hour.
-_POSTGRESQL_TIMEOUTS = {
-    "connect_timeout": "4",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "25000",
-}
-# Plans must hold whatever the statistics say: a scan prepared while a table was small would go on
-# once it had grown. A step that is off but needed seems costly enough to compile, hence no JIT.
-_BY_INDEX = "SET LOCAL enable_seqscan = off; SET LOCAL jit = off"
-# Writes look rows up by key. Given a few hundred keys, the planner would rather join whole tables.
-# The timeout frees the units that a frozen replica has locked.
-_POSTGRESQL_WRITE = (
-    f"BEGIN ISOLATION LEVEL READ COMMITTED; {_BY_INDEX}; "
-    "SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off; "
-    "SET LOCAL idle_in_transaction_session_timeout = '60s'"
-)
-# A plain index scan marks the dead entries that it meets, where a bitmap scan meets them each time
-# until the next vacuum. Without statistics, the planner would sort the whole table for each page.
-_POSTGRESQL_READ = (
-    f"BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; {_BY_INDEX}; "
-    "SET LOCAL enable_bitmapscan = off; SET LOCAL enable_sort = off"
-)
+# Room for every thread of a serving process at once.
+_POOL = {"pool_size": 8, "max_overflow": 6, "pool_timeout": 10}
+_LARGEST_IDLE_LOG_BYTES = 64 << 20
+# Any other part of a URL's query may be a secret, such as `password` or `sslpassword`.
+_SHOWN_QUERY = ("host", "port", "dbname", "user", "service")
 _EXAMPLES = "Use sqlite:///fleetrul.db or postgresql://user:password@host/name."
 
 
@@ -55,15 +36,32 @@ class Database:
         driver = engine.dialect.loaded_dbapi
         self._outages = (driver.OperationalError, driver.InterfaceError, driver.InternalError)
 
+    @property
+    def address(self) -> str:
+        """The URL without its secrets, for messages."""
+        url = self.engine.url
+        query = {name: value for name, value in url.query.items() if name in _SHOWN_QUERY}
+        return url.set(drivername=url.get_backend_name(), query=query).render_as_string()
+
     def reading(self) -> AbstractContextManager[Connection]:
         """A transaction that sees one snapshot and blocks nobody."""
-        return self._transaction("BEGIN" if self._is_sqlite else _POSTGRESQL_READ)
+        begin = "BEGIN" if self._is_sqlite else postgresql.BEGIN_READING
+        return self._transaction(partial(self._begun, begin))
 
-    def writing(self) -> AbstractContextManager[Connection]:
-        """A transaction that is on disk when the block ends, or undone if it raises."""
+    def writing(self, lock_wait: float | None = None) -> AbstractContextManager[Connection]:
+        """A transaction that is on disk when the block ends, or undone if it raises.
+
+        On PostgreSQL, waiting `lock_wait` seconds for a row or a table raises `LockedError`.
+        """
         if self._is_sqlite:
             return self._writing_alone()
-        return self._transaction(_POSTGRESQL_WRITE)
+        return self._transaction(partial(self._begun_writable, lock_wait))
+
+    def check_writable(self) -> None:
+        """Raise `UnavailableError` while PostgreSQL is a standby, or has been set read-only."""
+        if not self._is_sqlite:
+            with self.writing():
+                pass
 
     def close(self) -> None:
         self.engine.dispose()
@@ -80,27 +78,33 @@ class Database:
         if not self._only_writer.acquire(timeout=_LOCK_WAIT_SECONDS):
             raise UnavailableError("The database is busy with another write.")
         try:
-            with self._transaction("BEGIN IMMEDIATE") as connection:
+            with self._transaction(partial(self._begun, "BEGIN IMMEDIATE")) as connection:
                 yield connection
         finally:
             self._only_writer.release()
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Connection]:
+    def _transaction(
+        self, begun: Callable[[], AbstractContextManager[Connection]]
+    ) -> Iterator[Connection]:
         try:
             with ExitStack() as stack:
                 try:
-                    connection = stack.enter_context(self._begun(begin))
+                    connection = stack.enter_context(begun())
                 except exc.DBAPIError as error:
                     # A connection died in the pool. Nothing has been done, so another may try.
                     if not error.connection_invalidated:
                         raise
-                    connection = stack.enter_context(self._begun(begin))
+                    connection = stack.enter_context(begun())
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError, *self._outages) as error:
             cause = getattr(error, "orig", error)
             if not isinstance(cause, (exc.TimeoutError, *self._outages)):
                 raise
+            if getattr(cause, "sqlstate", None) in postgresql.LOCK_ERRORS:
+                raise LockedError(
+                    "Another transaction holds what this one needs. Nothing was done."
+                ) from error
             reason = str(cause).partition("\n")[0]
             raise UnavailableError(f"The database is unavailable ({reason}).") from error
 
@@ -110,13 +114,50 @@ class Database:
             execute_directly(connection, begin)
             yield connection
 
+    @contextmanager
+    def _begun_writable(self, lock_wait: float | None) -> Iterator[Connection]:
+        """A session that began while the server was read-only stays so: replace each such."""
+        while True:
+            asked = time.monotonic()
+            with self.engine.connect() as connection, connection.begin() as transaction:
+                if postgresql.begin_writing(connection, lock_wait):
+                    yield connection
+                    return
+                is_new = connection.info["opened"] >= asked
+                transaction.rollback()
+                connection.invalidate()
+            if is_new:
+                raise UnavailableError("The database is read-only.")
 
-def open_database(url: str | None = None) -> Database:
-    """The database at `url` or FLEETRUL_DATABASE_URL, created and migrated as needed."""
-    address = database_address(url or read_settings().database_url)
-    database = Database(_engine(address))
+
+def open_database(
+    url: str | None = None, settings: Settings | None = None, *, check_server: bool = True
+) -> Database:
+    """The database at `url` or FLEETRUL_DATABASE_URL, created and migrated as needed.
+
+    Without `check_server` an unsuitable PostgreSQL opens too, so that its data can be moved.
+    """
+    settings = settings or read_settings()
+    address = database_address(url or settings.database_url)
+    if address.get_backend_name() == "sqlite":
+        return _made_ready(_sqlite_engine(address, "WAL"))
+    engine = postgresql.postgresql_engine(address, settings, **_POOL)
+    event.listen(engine, "connect", lambda _, entry: entry.info.update(opened=time.monotonic()))
+    check = partial(postgresql.check_server, settings=settings)
+    return _made_ready(engine, check if check_server else None)
+
+
+def open_single_file(path: Path) -> Database:
+    """A SQLite database with no write-ahead log: what is committed is in the file itself."""
+    return _made_ready(_sqlite_engine(URL.create("sqlite", database=str(path)), "DELETE"))
+
+
+def _made_ready(engine: Engine, check: Callable[[Connection], None] | None = None) -> Database:
+    database = Database(engine)
     try:
         with database.reading() as connection:
+            if check:
+                check(connection)
             up_to_date = stored_revision(connection) == latest_revision()
         if not up_to_date:
             with database.writing() as connection:
@@ -124,8 +165,10 @@ def open_database(url: str | None = None) -> Database:
     except BaseException as error:
         database.close()
         if isinstance(error, exc.DBAPIError | sqlite3.Error):
-            reason = getattr(error, "orig", error)
-            raise InputError(f"{address} cannot be used as a database ({reason}).") from error
+            reason = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise InputError(
+                f"{database.address} cannot be used as a database ({reason})."
+            ) from error
         raise
     return database
 
@@ -138,6 +181,9 @@ def database_address(url: str) -> URL:
         raise InputError(f"FLEETRUL_DATABASE_URL is not a database URL. {_EXAMPLES}") from None
     backend = address.get_backend_name()
     if backend in ("postgresql", "postgres"):
+        if "@" in (address.host or ""):
+            # The rest of the password would be taken for the host, and shown in messages.
+            raise InputError("FLEETRUL_DATABASE_URL: write an @ in the password as %40.")
         return address.set(drivername="postgresql+psycopg")
     if backend != "sqlite":
         raise InputError(f'FLEETRUL_DATABASE_URL names the engine "{backend}". {_EXAMPLES}')
@@ -149,24 +195,19 @@ def database_address(url: str) -> URL:
     return URL.create("sqlite", database=str(path))
 
 
-def _engine(address: URL) -> Engine:
-    """The drivers begin no transaction of their own: `Database` says which kind it wants."""
-    if address.get_backend_name() == "sqlite":
-        options = {"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None}
-        engine = create_engine(address, connect_args=options, **_POOL)
-        event.listen(engine, "connect", _prepare_sqlite)
-        return engine
-    address = address.set(query={**_POSTGRESQL_TIMEOUTS, **address.query})
-    # Only on request: a plan made while a table was small may go on scanning it once it has grown.
-    driver = {"autocommit": True, "prepare_threshold": sys.maxsize}
-    return create_engine(address, connect_args=driver, **_POOL)
+def _sqlite_engine(address: URL, journal: str) -> Engine:
+    """The driver begins no transaction of its own: `Database` says which kind it wants."""
+    options = {"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None}
+    engine = create_engine(address, connect_args=options, **_POOL)
+    event.listen(engine, "connect", partial(_prepare_sqlite, journal))
+    return engine
 
 
-def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+def _prepare_sqlite(journal: str, connection: sqlite3.Connection, _: Any) -> None:
     deadline = time.monotonic() + _LOCK_WAIT_SECONDS
     while True:
         try:
-            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute(f"PRAGMA journal_mode = {journal}")
             break
         except sqlite3.OperationalError as error:
             # SQLite does not wait for this lock when several processes create the file at once.
@@ -176,4 +217,4 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA temp_store = MEMORY")
     connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute(f"PRAGMA journal_size_limit = {64 << 20}")
+    connection.execute(f"PRAGMA journal_size_limit = {_LARGEST_IDLE_LOG_BYTES}")

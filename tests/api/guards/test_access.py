@@ -78,19 +78,18 @@ def test_revoking_the_last_key_does_not_open_the_service(guarded, keys):
 
 def test_without_the_database_only_health_checks_and_metrics_pass(guarded, keys, monkeypatch):
     key, client = keys.create("feed", KeyScope.READ), guarded()
-    client.get("/v1/fleets", headers=bearer(key))
 
     def down():
-        raise UnavailableError("The database is unavailable.")
+        raise UnavailableError("The database is unavailable (no route to db.internal).")
 
     monkeypatch.setattr(keys, "ring", down)
     time.sleep(0.02)
     refusal = client.get("/v1/fleets", headers=bearer(key))
     assert (refusal.status_code, refusal.headers["retry-after"]) == (503, "1")
+    assert "db.internal" not in refusal.text
     assert client.get("/healthz").status_code == 200
     assert client.get("/metrics", headers=bearer(key)).status_code == 200
     assert client.get("/metrics").status_code == 401
-    assert guarded().get("/metrics").status_code == 503
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ Each guard is plain ASGI middleware, since all of them run for every reading.
 
 from fastapi import FastAPI
 
-from fleetrul.api.guards.access import AccessGuard, document_keys
+from fleetrul.api.guards.access import AccessGuard, RecentKeys, document_keys
 from fleetrul.api.guards.body_limit import BodyLimit
 from fleetrul.api.guards.browsers import CrossSiteGuard
 from fleetrul.api.guards.logs import RequestLog
@@ -20,7 +20,7 @@ def install_guards(app: FastAPI, keys: Keys, settings: Settings) -> None:
     document_keys(app)
     # The last one added is the first to see a request.
     app.add_middleware(BodyLimit, settings=settings)
-    app.add_middleware(AccessGuard, keys=keys, settings=settings)
+    app.add_middleware(AccessGuard, keys=RecentKeys(keys), settings=settings)
     app.add_middleware(CrossSiteGuard)
     app.add_middleware(RequestLog)
     app.add_middleware(RequestMetrics)

@@ -13,7 +13,7 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from fleetrul.api.problems import problem
+from fleetrul.api.problems import problem, unavailable_to_anyone
 from fleetrul.errors import InputError, UnavailableError
 from fleetrul.service.keys import SECONDS_TO_TAKE_EFFECT, KeyRing, Keys, KeyScope
 from fleetrul.settings import Settings
@@ -26,7 +26,8 @@ _UNIT_DATA = re.compile(
 # InfluxDB's clients say Token where others say Bearer.
 _SCHEMES = ("bearer", "token")
 _GRANTED = "fleetrul.granted"
-_METRICS_PATIENCE = 2.0
+# Well inside the 10 s that Prometheus gives a scrape.
+_SCRAPE_WAIT_SECONDS = 2.0
 _HOW_TO_OPEN = (
     "Create a key with `fleetrul keys create NAME --scope admin`, or let in everyone who can "
     "reach the port with `fleetrul serve --allow-anonymous`."
@@ -55,9 +56,8 @@ def granted_scope(scope: Scope) -> KeyScope:
 
 
 class AccessGuard:
-    def __init__(self, app: ASGIApp, keys: Keys, settings: Settings) -> None:
-        self.app, self.settings = app, settings
-        self.keys = _RecentKeys(keys)
+    def __init__(self, app: ASGIApp, keys: "RecentKeys", settings: Settings) -> None:
+        self.app, self.keys, self.settings = app, keys, settings
         self.hosts = {"localhost", *map(_host_name, settings.allowed_hosts.split(","))}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -69,14 +69,14 @@ class AccessGuard:
         if needed is None:
             return None
         # Metrics matter most when the database is down, so the last known keys serve them.
-        fallback = self.keys.last_known if scope["path"] == "/metrics" else None
-        patience = _METRICS_PATIENCE if fallback else self.settings.request_timeout_seconds
+        is_scrape = scope["path"] == "/metrics"
+        patience = _SCRAPE_WAIT_SECONDS if is_scrape else self.settings.request_timeout_seconds
         try:
             ring = await self.keys.ring(patience)
         except UnavailableError as error:
-            if fallback is None:
-                return problem(503, str(error))
-            ring = fallback
+            if not is_scrape:
+                return unavailable_to_anyone(error)
+            ring = self.keys.last_known
         headers = Headers(scope=scope)
         if ring.required:
             return _key_refusal(ring, headers.get("authorization", ""), needed, scope)
@@ -114,17 +114,17 @@ def _key_refusal(
     return None
 
 
-class _RecentKeys:
+class RecentKeys:
     """The key ring, read again when it is old. Concurrent requests share one query."""
 
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
         self._query: asyncio.Task[KeyRing] | None = None
         self._expires = 0.0
-        self.last_known: KeyRing | None = None
+        self.last_known = keys.ring()
 
     async def ring(self, patience: float) -> KeyRing:
-        if self.last_known is not None and time.monotonic() < self._expires:
+        if time.monotonic() < self._expires:
             return self.last_known
         if self._query is None or self._query.done():
             self._query = asyncio.create_task(self._read())

@@ -46,4 +46,8 @@ def _from_another_site(method: str, headers: Headers) -> bool:
         return site not in ("same-origin", "none") and not follows_link
     # Over plain HTTP to anything but loopback, browsers send only Origin.
     origin = headers.get("origin")
-    return origin is not None and origin.partition("://")[2] != headers.get("host")
+    if origin is None:
+        return False
+    # A proxy that rewrites Host passes the browser's on. Another site's page cannot add a header.
+    forwarded = headers.get("x-forwarded-host", "").partition(",")[0].strip() or None
+    return origin.partition("://")[2] not in (headers.get("host"), forwarded)

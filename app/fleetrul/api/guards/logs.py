@@ -1,5 +1,6 @@
 """One JSON object per log line, and an id that ties together all the lines of a request."""
 
+import asyncio
 import json
 import logging
 import random
@@ -51,7 +52,7 @@ class JsonLines(logging.Formatter):
 
 
 class RequestLog:
-    """Gives each request an id, logs its outcome, and answers for a route that crashes."""
+    """Gives each request an id, logs its outcome, and answers if it crashes or is cut off."""
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
@@ -75,6 +76,12 @@ class RequestLog:
         token = _request_id.set(request_id)
         try:
             await self.app(scope, receive, send_with_id)
+        except asyncio.CancelledError:
+            # The server cancels what is still running when its time to stop is up.
+            if status != _NO_ANSWER:
+                raise
+            detail = "The service stopped before it could answer. Trying again is safe."
+            await problem(503, detail, {"Connection": "close"})(scope, receive, send_with_id)
         except Exception:
             if status != _NO_ANSWER:
                 raise

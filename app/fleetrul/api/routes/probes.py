@@ -2,11 +2,13 @@
 
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
 from fleetrul.api.openapi import problems
 from fleetrul.api.parameters import Service
+from fleetrul.api.problems import unavailable_to_anyone
+from fleetrul.errors import UnavailableError
 
 router = APIRouter(tags=["probes"], responses=problems(403))
 
@@ -22,9 +24,13 @@ async def liveness() -> Probe:
     return Probe(status="ok")
 
 
-@router.head("/readyz", include_in_schema=False)
-@router.get("/readyz", operation_id="get_readiness", responses=problems(503))
-async def readiness(service: Service) -> Probe:
-    """Answers 200 while the database does."""
-    await service.probes.run(service.check_database)
+@router.head("/readyz", include_in_schema=False, response_model=Probe)
+@router.get("/readyz", operation_id="get_readiness", response_model=Probe, responses=problems(503))
+async def readiness(service: Service) -> Probe | Response:
+    """Answers 200 while the database does, and is not read-only."""
+    try:
+        await service.probes.run(service.check_database)
+        await service.probes.run(service.database.check_writable)
+    except UnavailableError as error:
+        return unavailable_to_anyone(error)
     return Probe(status="ok")
