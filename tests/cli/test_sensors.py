@@ -1,8 +1,13 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
+from fleetrul.data.layout import Layout
+from fleetrul.data.loading import read_training
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 from tests.command_line import fleetrul
 
 
@@ -32,10 +37,22 @@ def test_ranks_sensors_after_removing_the_operating_conditions(history):
 
 
 def test_the_table_keeps_names_as_text_and_says_what_was_left_out(history):
-    code, out, err = fleetrul("sensors", *history)
+    code, out, _ = fleetrul("sensors", *history)
     assert code == 0
     assert out.index("heat") < out.index("hum") < out.index("[red]noise")
-    assert "idle" in err
+    assert re.search(r"heat +yes +clear", out)
+    assert re.search(r"noise +yes +none", out)
+    assert re.search(r"idle +no\b", out)
+    assert "Moves one way (monotonicity)" in out
+
+
+def test_the_sensors_ranked_are_those_that_auto_keeps(history):
+    layout = Layout(unit="machine", time="hours", conditions=("load",))
+    histories, _ = read_training([history[0]], layout)
+    model = train_model(histories, TrainingOptions("auto", folds=2))
+    ranking = json.loads(fleetrul("sensors", *history, "--json").out)
+    assert {s["sensor"] for s in ranking["sensors"]} == set(model.card.data.sensors)
+    assert ranking["sensors"][0]["sensor"] == model.card.sensors[0].sensor
 
 
 def test_ranks_by_another_score(history):

@@ -99,7 +99,7 @@ def test_from_the_fleet_to_a_unit_to_the_model(page, visit, service):
     expect(card(page, "Accuracy in service")).to_contain_text("broken")
     expect(card(page, "Calibration")).to_contain_text("In service")
     page.get_by_role("link", name="Version 2").click()
-    expect(card(page, "Sensor effects").locator("svg").first).to_be_visible()
+    expect(card(page, "What the method learned").locator("svg").first).to_be_visible()
     page.get_by_role("link", name="Version 1").click()
     expect(card(page, "Cross-validated accuracy")).to_contain_text("not cross-validated")
 

@@ -6,13 +6,24 @@ from typing import Annotated
 
 import typer
 
-from fleetrul.cli.console import print_table, say, warn
+from fleetrul.cli.console import print_table, warn
 from fleetrul.cli.options import AsJson, Files, tell_reading, with_layout
 from fleetrul.data.layout import Layout
 from fleetrul.data.loading import read_training
-from fleetrul.training.sensor_ranking import SCORE_NAMES, ScoreName, rank_sensors
+from fleetrul.training.sensor_ranking import SCORE_NAMES, ScoreName, SensorRanking, rank_sensors
 
 app = typer.Typer(add_completion=False)
+
+# Each score's header, in short lines so that the table fits a terminal, and what it measures.
+_SCORES: dict[ScoreName, tuple[str, str]] = {
+    "snr": ("Signal\nto\nnoise", "the change from new to failed, squared, over the noise"),
+    "monotonicity": ("Moves\none\nway", "1 if the trend never turns back"),
+    "correlation": ("Tracks\nage", "1 if the trend is a straight line in age"),
+    "robustness": ("Low\nnoise", "1 if the readings lie on their trend"),
+    "predictability": ("Ends\nalike", "1 if all units fail at one level, far from the start"),
+    "prognosability": ("Ends\nalike,\nup or\ndown", "the same, whichever way each unit moved"),
+    "trendability": ("Same\nshape", "1 if the trends of all units have one shape"),
+}
 
 
 @app.command()
@@ -32,18 +43,27 @@ def sensors(
     if as_json:
         print(json.dumps(asdict(ranking), indent=2))
         return
-    print_table(
-        ("sensor", "snr", *(name[:5] + "." for name in SCORE_NAMES[1:]), "keep"),
+    _print_ranking(ranking)
+
+
+def _print_ranking(ranking: SensorRanking) -> None:
+    rows = [
         (
-            (
-                ranked.sensor,
-                f"{ranked.scores['snr']:.1f}",
-                *(f"{ranked.scores[name]:.3f}" for name in SCORE_NAMES[1:]),
-                "yes" if ranked.informative else "no",
-            )
-            for ranked in ranking.sensors
-        ),
-        title=f"Sensors by {by}, over {ranking.units} units",
+            ranked.sensor,
+            "yes",
+            ranked.wear,
+            f"{ranked.scores['snr']:.1f}",
+            *(f"{ranked.scores[name]:.2f}" for name in SCORE_NAMES[1:]),
+        )
+        for ranked in ranking.sensors
+    ]
+    print_table(
+        ("Sensor", "Kept\nby auto", "Wear\nshown", *(_SCORES[name][0] for name in SCORE_NAMES)),
+        [*rows, *((name, "no") for name in ranking.left_out)],
+        title=f"Sensors by {ranking.by}, over {ranking.units} units",
     )
-    if ranking.left_out:
-        say(f"Not scored: {', '.join(ranking.left_out)}.")
+    for name, (header, meaning) in _SCORES.items():
+        print(f"{' '.join(header.split())} ({name}): {meaning}.")
+    best = ", ".join(ranked.sensor for ranked in ranking.sensors if ranked.informative)
+    print("\nauto keeps every sensor that varies, and gives little weight to one with no wear.")
+    print(f"fpca would keep only: {best}.")

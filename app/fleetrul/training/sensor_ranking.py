@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 from fleetrul.data.histories import Histories
+from fleetrul.errors import InputError
 from fleetrul.prognostics.fusion.sensor_scores import SensorScores, scored_runs
 from fleetrul.prognostics.fusion.signal_to_noise import sensor_snr
 from fleetrul.prognostics.preparation.conditioning import Conditioner
+from fleetrul.prognostics.preparation.time_jumps import without_time_jumps
 
 ScoreName: TypeAlias = Literal[
     "snr",
@@ -19,19 +21,33 @@ ScoreName: TypeAlias = Literal[
 ]
 SCORE_NAMES: tuple[ScoreName, ...] = get_args(ScoreName)
 
+Wear: TypeAlias = Literal["clear", "faint", "none"]
+
+# The ratio is the squared change over a life, in variances of noise. So wear is clear when a
+# sensor moves by three standard deviations, and faint when it moves by one.
+_CLEAR_SNR = 9.0
+_FAINT_SNR = 1.0
+
 
 @dataclass(frozen=True)
 class RankedSensor:
-    """`informative` says whether the method `fpca` would keep the sensor."""
+    """`wear` says how plainly the sensor shows wear by itself.
+
+    `informative` says whether the method `fpca`, which keeps only the best few, would keep it.
+    """
 
     sensor: str
     scores: dict[str, float]
     informative: bool
+    wear: Wear
 
 
 @dataclass(frozen=True)
 class SensorRanking:
-    """`units` is the number scored. `left_out` names the columns that cannot be sensors."""
+    """`units` is the number scored.
+
+    `sensors` are those that the default method, `auto`, reads. `left_out` names the other columns.
+    """
 
     by: ScoreName
     units: int
@@ -42,11 +58,14 @@ class SensorRanking:
 
 def rank_sensors(histories: Histories, by: ScoreName = "snr") -> SensorRanking:
     """Best first. Sensors are scored as methods see them: screened, and normalised for regime."""
+    if not histories.sensors:
+        raise InputError("The files hold no sensors, so there is nothing to rank.")
+    histories, _ = without_time_jumps(histories)
     data = Conditioner.fit(histories).training_set(histories)
     runs = scored_runs(data.runs)
     scores, ratios = SensorScores.of(runs), sensor_snr(data.with_runs(runs))
     sensors = [
-        RankedSensor(name, {"snr": float(ratio), **own}, bool(kept))
+        RankedSensor(name, {"snr": float(ratio), **own}, bool(kept), _wear(ratio))
         for name, ratio, own, kept in zip(
             data.sensors, ratios, scores.by_sensor(), scores.informative(), strict=True
         )
@@ -67,3 +86,7 @@ def rank_sensors(histories: Histories, by: ScoreName = "snr") -> SensorRanking:
         ),
         warnings=tuple(warnings),
     )
+
+
+def _wear(snr: float) -> Wear:
+    return "clear" if snr >= _CLEAR_SNR else "faint" if snr >= _FAINT_SNR else "none"

@@ -4,6 +4,9 @@ import { h } from "./dom.js";
 import { withQuery } from "./places.js";
 
 const STORED = "fleetrul.key";
+const SCOPES = ["read", "write", "admin"]; // Each includes those before it.
+
+let scope = "admin";
 
 /** Fires "locked" when the service wants a key, or another one. */
 export const access = new EventTarget();
@@ -20,8 +23,24 @@ export class Refusal extends Error {
   }
 }
 
+/** Whether the key allows what needs this scope. The service has the last word. */
+export const may = (needed) => SCOPES.indexOf(scope) >= SCOPES.indexOf(needed);
+
+export async function learnScope(signal) {
+  if (hasKey()) ({ scope } = await get("access", {}, signal));
+}
+
 export async function get(path, query, signal) {
-  return (await request(path, query, signal)).json();
+  return (await request(path, query, { signal })).json();
+}
+
+/** A request that changes something. One that is sent again with the same `once` counts once. */
+export async function send(method, path, { query, body, once } = {}) {
+  const headers = {
+    ...(body && { "Content-Type": "application/json" }),
+    ...(once && { "Idempotency-Key": once }),
+  };
+  await request(path, query, { method, headers, body: body && JSON.stringify(body) });
 }
 
 /** Saves an answer as a file. A plain link could not carry the key. */
@@ -31,11 +50,13 @@ export async function download(path, query, name) {
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }
 
-async function request(path, query, signal) {
-  const headers = hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem(STORED)}` } : {};
-  const response = await fetch(withQuery(`v1/${path}`, query), { headers, signal }).catch(() => {
-    throw new Refusal("The service is not answering.");
-  });
+async function request(path, query, { headers = {}, ...options } = {}) {
+  if (hasKey()) headers.Authorization = `Bearer ${sessionStorage.getItem(STORED)}`;
+  const response = await fetch(withQuery(`v1/${path}`, query), { headers, ...options }).catch(
+    () => {
+      throw new Refusal("The service is not answering.");
+    },
+  );
   if (response.ok) return response;
   if (response.status === 401) access.dispatchEvent(new Event("locked"));
   const problem = await response.json().catch(() => ({}));

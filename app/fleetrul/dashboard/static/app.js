@@ -1,6 +1,6 @@
 // Chooses the view for the page's address, and keeps the bar above it.
 
-import { access, forgetKey, get, hasKey } from "./api.js";
+import { access, forgetKey, get, hasKey, learnScope } from "./api.js";
 import { fill, h } from "./dom.js";
 import { Feed, togglePause } from "./feed.js";
 import { measureOf } from "./format.js";
@@ -67,6 +67,7 @@ async function open() {
 
 async function viewOf(fleet, place, signal) {
   if (!fleets.length) return noFleets();
+  await learnScope(signal);
   if (!fleet) return problem(`There is no fleet "${place.fleet}".`);
   const version = (place.view === "model" && Number(place.query.version)) || fleet.model?.version;
   if (!version) return noActiveModel(fleet);

@@ -24,6 +24,8 @@ export class Feed {
   #timer;
   #turn = 0;
   #shown;
+  /** The last answer. */
+  latest;
 
   /** Calls `load` until `signal` aborts: regularly, or whenever the feed `after` changes. */
   constructor(signal, load, after = null) {
@@ -72,6 +74,7 @@ export class Feed {
     const outcome = error ? `${error}` : JSON.stringify(answer);
     if (outcome === this.#shown) return;
     this.#shown = outcome;
+    this.latest = answer ?? this.latest;
     for (const { changed, failed } of this.#listeners) {
       if (error) failed(error);
       else changed(answer);
@@ -87,14 +90,22 @@ export class Feed {
   }
 }
 
-/** Runs `replace`, then restores the keyboard's focus and any sideways scroll within `element`. */
+/** Runs `replace`, then restores the focus, open tooltip, open details and sideways scroll. */
 function keepingPlace(element, replace) {
-  const identity = (node) => node.href ?? node.ariaLabel ?? node.textContent;
-  const focused = element.contains(document.activeElement) && identity(document.activeElement);
-  const scrolled = [...element.querySelectorAll(".scroll")].map((node) => node.scrollLeft);
+  const all = (selector) => [...element.querySelectorAll(selector)];
+  const identity = (node) =>
+    node.matches(".canvas")
+      ? `chart ${all(".canvas").indexOf(node)}`
+      : (node.dataset.key ?? node.href ?? node.ariaLabel ?? node.textContent);
+  const active = element.contains(document.activeElement) && document.activeElement;
+  const focused = active && identity(active);
+  const pointed = all(".canvas").map((node) => node.dataset.point);
+  const opened = all("details[open] > summary").map(identity);
+  const scrolled = all(".scroll").map((node) => node.scrollLeft);
   replace();
-  element.querySelectorAll(".scroll").forEach((node, n) => (node.scrollLeft = scrolled[n] ?? 0));
-  if (!focused) return;
-  const same = [...element.querySelectorAll("a, [tabindex]")].find((n) => identity(n) === focused);
+  all(".scroll").forEach((node, n) => (node.scrollLeft = scrolled[n] ?? 0));
+  all("summary").forEach((node) => (node.parentNode.open = opened.includes(identity(node))));
+  const same = all("a, button, summary, [tabindex]").find((node) => identity(node) === focused);
   same?.focus({ preventScroll: true });
+  all(".canvas").forEach((node, n) => pointed[n] && (node.dataset.point = pointed[n]));
 }

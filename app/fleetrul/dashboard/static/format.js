@@ -6,6 +6,7 @@ const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const tenths = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
 const exact = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
+const three = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const brief = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
 /** An estimate, in any measure of time, without more digits than it deserves. */
@@ -23,6 +24,13 @@ export const ahead = (time, age) => number(time != null && isNone(time, age) ? 0
 
 /** A figure that was measured or counted. */
 export const measured = (value) => (value == null ? "–" : exact.format(value));
+
+/** A fitted figure of any size. */
+export function significant(value) {
+  const size = Math.abs(value);
+  if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(2);
+  return (size >= 100 ? whole : three).format(value);
+}
 
 export const tick = (value) => (Math.abs(value) >= 1e4 ? brief : exact).format(value);
 
@@ -43,3 +51,5 @@ export const dateTime = (text) =>
 export const measureOf = (timeUnit) => timeUnit ?? UNNAMED_MEASURE;
 
 export const timesIn = (measure) => (measure === UNNAMED_MEASURE ? "" : `Times are in ${measure}.`);
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

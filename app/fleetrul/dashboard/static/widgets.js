@@ -3,6 +3,8 @@
 import { seriesStyle } from "./charts/frame.js";
 import { h } from "./dom.js";
 
+const COLUMNS_ON_A_PHONE = 4; // A table with more has each of its rows stacked there.
+
 export const note = (...text) => h("p", { class: "note" }, text);
 
 export const notice = (title, text, tone = "") =>
@@ -40,7 +42,9 @@ export function table(label, columns, rows) {
   const shown = columns.filter(Boolean);
   const kind = ({ figure }) => (figure ? "figure" : null);
   const cell = (column, n, row) =>
-    h(n ? "td" : "th", { scope: n ? null : "row", class: kind(column) }, column.cell(row));
+    n
+      ? h("td", { class: kind(column), "data-label": column.name }, column.cell(row))
+      : h("th", { scope: "row", class: kind(column) }, column.cell(row));
   const header = shown.map((column) => h("th", { scope: "col", class: kind(column) }, column.name));
   const body = rows.map((row) =>
     h(
@@ -51,10 +55,21 @@ export function table(label, columns, rows) {
   );
   return h(
     "div",
-    { class: "scroll" },
+    { class: shown.length > COLUMNS_ON_A_PHONE ? "scroll stacked" : "scroll" },
     h("table", { "aria-label": label }, h("thead", {}, h("tr", {}, header)), h("tbody", {}, body)),
   );
 }
+
+/** Names and their values, from pairs. A pair that is false is left out. */
+export const facts = (pairs) =>
+  h(
+    "dl",
+    { class: "facts" },
+    pairs.filter(Boolean).map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+  );
+
+export const folded = (summary, ...content) =>
+  h("details", {}, h("summary", {}, summary), h("div", { class: "stack" }, content));
 
 export const text = (name, cell) => ({ name, cell });
 export const figure = (name, cell) => ({ name, cell, figure: true });

@@ -1,7 +1,7 @@
 // The charts of an evaluation report.
 
 import { measured, number, percent, tick } from "../format.js";
-import { DANGER, MODEL, QUIET, chart, line, seriesStyle, tooltip } from "./frame.js";
+import { DANGER, MODEL, QUIET, chart, line, seriesStyle } from "./frame.js";
 
 const HEIGHT = 320;
 
@@ -31,17 +31,17 @@ export function agreementChart(points, measure) {
         points.filter((p) => !held(p)),
         { ...position, stroke: DANGER, symbol: "times" },
       ),
-      tooltip(
-        points,
-        position,
-        (p) => [
-          `Unit ${p.unit} at age ${measured(p.time)}`,
-          `Median ${number(p.median)} (${number(p.lower)} to ${number(p.upper)})`,
-          `True ${number(p.truth)}`,
-        ],
-        Plot.pointer,
-      ),
     ],
+    tooltip: {
+      points,
+      ...position,
+      scattered: true,
+      lines: (p) => [
+        `Unit ${p.unit} at age ${measured(p.time)}`,
+        `Median ${number(p.median)} (${number(p.lower)} to ${number(p.upper)})`,
+        `True ${number(p.truth)}`,
+      ],
+    },
     legend: [
       { label: "Truth inside the 90% interval", colour: MODEL, shape: "dot" },
       { label: "Outside", colour: DANGER, shape: "cross" },
@@ -105,8 +105,8 @@ function seriesChart(series, options) {
         line(points, { ...position, ...seriesStyle(n) }),
         Plot.dot(points, { ...position, fill: seriesStyle(n).colour, r: 3.5 }),
       ]),
-      tooltip(all, position, (p) => [p.label, p.note], Plot.pointer),
     ],
+    tooltip: { points: all, ...position, scattered: true, lines: (p) => [p.label, p.note] },
     legend: series.map(({ label }, n) => ({ label, ...seriesStyle(n) })),
   });
 }

@@ -1,7 +1,7 @@
 // How often intervals held the truth, against how often they claimed to.
 
 import { percent } from "../format.js";
-import { QUIET, chart, line, seriesStyle, tooltip } from "./frame.js";
+import { QUIET, chart, line, seriesStyle } from "./frame.js";
 
 /** `curves` are {label, points}, and each point is {level, coverage}. */
 export function calibrationChart(curves, height) {
@@ -29,8 +29,8 @@ export function calibrationChart(curves, height) {
         line(points, { ...position, ...seriesStyle(n) }),
         Plot.dot(points, { ...position, fill: seriesStyle(n).colour, r: 3 }),
       ]),
-      tooltip(points, position, (p) => [said(p)], Plot.pointer),
     ],
+    tooltip: { points, ...position, scattered: true, lines: (p) => [said(p)] },
     legend: [
       ...curves.map(({ label }, n) => ({ label, ...seriesStyle(n) })),
       { label: "Perfect", colour: QUIET, shape: "hairline" },

@@ -2,7 +2,7 @@
 
 import { ahead, chance, isNone, measured, number } from "../format.js";
 import { note } from "../widgets.js";
-import { QUIET, chart, line, seriesStyle, tooltip } from "./frame.js";
+import { chart, landmark, line, seriesStyle } from "./frame.js";
 
 const LEAST_MODE_SHOWN = 0.02;
 
@@ -37,18 +37,13 @@ export function distributionChart({ time: age, times, density, cdf, rul, modes }
       Plot.areaY(inside, { ...position, fill: whole, fillOpacity: 0.16 }),
       parts.map(({ points, style }) => line(points, { ...position, ...style, strokeWidth: 1.5 })),
       line(points, { ...position, colour: whole }),
-      Plot.ruleX([rul.median], { stroke: QUIET }),
-      Plot.text([rul.median], {
-        x: Plot.identity,
-        text: (m) => `Median ${ahead(m, age)}`,
-        frameAnchor: "top",
-        dy: -13,
-        fill: QUIET,
-      }),
-      tooltip(points, position, (p) => [
-        `Fails within ${number(p.time)} ${measure}: ${chance(p.cdf)}`,
-      ]),
+      landmark(rul.median, `Median ${ahead(rul.median, age)}`),
     ],
+    tooltip: {
+      points,
+      ...position,
+      lines: (p) => [`Fails within ${number(p.time)} ${measure}: ${chance(p.cdf)}`],
+    },
     legend: [
       { label: parts.length ? "Any mode" : "Chance of failing", colour: whole },
       { label: "90% interval", colour: whole, shape: "band" },

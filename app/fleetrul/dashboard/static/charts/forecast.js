@@ -1,7 +1,7 @@
 // How many units will have failed by each time.
 
 import { measured, number } from "../format.js";
-import { MODEL, band, chart, line, tooltip } from "./frame.js";
+import { MODEL, band, chart, line } from "./frame.js";
 
 export function forecastChart({ curve, within, expected, upper }, measure) {
   const position = { x: "time", y: "expected" };
@@ -13,11 +13,15 @@ export function forecastChart({ curve, within, expected, upper }, measure) {
     marks: [
       band(curve, { x: "time", y1: "lower", y2: "upper", colour: MODEL }),
       line(curve, { ...position, colour: MODEL }),
-      tooltip(curve, position, (p) => [
+    ],
+    tooltip: {
+      points: curve,
+      ...position,
+      lines: (p) => [
         `Within ${number(p.time)} ${measure}`,
         `${number(p.expected)} expected (${measured(p.lower)} to ${measured(p.upper)})`,
-      ]),
-    ],
+      ],
+    },
     legend: [
       { label: "Expected", colour: MODEL },
       { label: "90% interval", colour: MODEL, shape: "band" },

@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { tick } from "../format.js";
+import { addTooltip } from "./tooltip.js";
 
 export const MODEL = "var(--series-1)";
 export const DANGER = "var(--danger)";
@@ -17,14 +18,16 @@ export const seriesStyle = (n) => ({ colour: `var(--series-${(n % 6) + 1})`, das
 /**
  * A chart that redraws to the width it is given. `description` is for those who cannot see it.
  * `x` and `y` are Plot scales. `legend` has a {label, colour, shape, dash} for each entry.
+ * `tooltip` is as `addTooltip` takes it.
  */
-export function chart({ description, legend = [], height = 260, x, y, marks, ...options }) {
-  const canvas = h("div", {
-    class: "canvas",
-    role: "img",
-    "aria-label": description,
-    style: { height: `${height}px` },
-  });
+export function chart({ description, legend = [], height = 260, x, y, tooltip, ...options }) {
+  const picture = h("div", { "aria-hidden": "true" });
+  const canvas = h(
+    "div",
+    { class: "canvas", role: "group", "aria-label": description, style: { height: `${height}px` } },
+    picture,
+  );
+  const placeTooltip = addTooltip(canvas, tooltip);
   const axis = { labelAnchor: "center", labelArrow: "none", tickFormat: tick, tickSize: 0 };
   const observer = new ResizeObserver(([{ contentRect }]) => {
     if (!canvas.isConnected) return observer.disconnect();
@@ -36,23 +39,30 @@ export function chart({ description, legend = [], height = 260, x, y, marks, ...
       marginRight: 16,
       marginBottom: 40,
       marginLeft: 58,
-      x: { ...axis, tickPadding: 7, ...x },
+      x: { ...axis, tickPadding: 7, tickSpacing: 70, ...x },
       y: { ...axis, tickPadding: 7, ticks: 5, grid: true, ...y },
-      marks,
       ...options,
     });
-    canvas.replaceChildren(plot);
+    picture.replaceChildren(plot);
+    placeTooltip(plot);
   });
   observer.observe(canvas);
   const entries = legend.filter(Boolean).map(legendEntry);
   return h("figure", {}, canvas, entries.length > 0 && h("figcaption", {}, entries));
 }
 
-/** A tooltip for the point nearest the pointer, with the lines of text that `lines` gives. */
-export function tooltip(data, position, lines, pointer = Plot.pointerX) {
-  const title = (datum) => lines(datum).filter(Boolean).join("\n");
-  return Plot.tip(data, pointer({ ...position, title, lineHeight: 1.25, lineWidth: 30 }));
-}
+/** A vertical line at `x`, named above the chart. */
+export const landmark = (x, label, { colour = QUIET, ...text } = {}) => [
+  Plot.ruleX([x], { stroke: colour, strokeOpacity: 0.7 }),
+  Plot.text([x], {
+    x: Plot.identity,
+    text: () => label,
+    frameAnchor: "top",
+    dy: -13,
+    fill: colour,
+    ...text,
+  }),
+];
 
 /** A line with a few dots if it is too short to be seen without. */
 export function line(data, { colour, dash, ...channels }) {

@@ -1,7 +1,7 @@
 // How a unit's prediction moved as it aged.
 
 import { ahead, chance, measured, number, percent } from "../format.js";
-import { DASHED, MODEL, band, chart, line, seriesStyle, tooltip } from "./frame.js";
+import { DASHED, MODEL, band, chart, line, seriesStyle } from "./frame.js";
 
 /** `points` are {time, median, lower, upper}. Given the age at failure, `end`, adds the truth. */
 export function rulHistoryChart(points, measure, end = null) {
@@ -25,12 +25,17 @@ export function rulHistoryChart(points, measure, end = null) {
       end == null
         ? null
         : line(truth, { x: "time", y: "rul", colour: "currentColor", dash: DASHED }),
-      tooltip(points, { x: "time", y: "median" }, (p) => [
+    ],
+    tooltip: {
+      points,
+      x: "time",
+      y: "median",
+      lines: (p) => [
         `Age ${measured(p.time)}`,
         `Median ${ahead(p.median, p.time)} (${ahead(p.lower, p.time)} to ${ahead(p.upper, p.time)})`,
         end != null && `True ${number(end - p.time)}`,
-      ]),
-    ],
+      ],
+    },
     legend: [
       { label: "Median", colour: MODEL },
       { label: "90% interval", colour: MODEL, shape: "band" },
@@ -50,11 +55,13 @@ export function modeHistoryChart(points, names, measure) {
       names.map((name, n) =>
         line(points, { x: "time", y: (p) => p.modes[name], ...seriesStyle(n) }),
       ),
-      tooltip(points, { x: "time", y: () => 0.5 }, (p) => [
-        `Age ${measured(p.time)}`,
-        ...chances(p),
-      ]),
     ],
+    tooltip: {
+      points,
+      x: "time",
+      y: (p) => Math.max(...Object.values(p.modes)),
+      lines: (p) => [`Age ${measured(p.time)}`, ...chances(p)],
+    },
     legend: names.map((label, n) => ({ label, ...seriesStyle(n) })),
   });
 }

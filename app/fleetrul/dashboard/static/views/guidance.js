@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { fleetPath } from "../places.js";
 import { note } from "../widgets.js";
+import { activation } from "./model.js";
 
 const service = () => new URL(".", location.href).href.replace(/\/$/, "");
 const step = (text, command) =>
@@ -31,8 +32,9 @@ export const noFleets = () =>
 export const noActiveModel = ({ name, versions }) =>
   page(
     `${name} has no active model`,
-    step("Activate a stored version.", `fleetrul models activate ${versions} --fleet ${name}`),
-    note("This page updates by itself."),
+    h("p", {}, `The newest stored version is ${versions}.`),
+    h("p", {}, activation({ fleet: name, version: versions }, "primary")),
+    step("Or, from the command line:", `fleetrul models activate ${versions} --fleet ${name}`),
   );
 
 export const noUnits = (fleet) => [

@@ -1,17 +1,19 @@
 // What a model learned: its sensors, its failure modes, and what its method adds to those.
 
-import { effectChart } from "../charts/effect.js";
 import { h } from "../dom.js";
 import { measured, percent } from "../format.js";
-import { card, figure, grid, modeName, note, table, text } from "../widgets.js";
+import { card, figure, folded, modeName, note, table, text } from "../widgets.js";
 import { sensorColumns } from "./evidence.js";
+import { parameters } from "./parameters.js";
 import { lifeError } from "./scores.js";
 
 const SENSORS_SHOWN = 10;
 
 export function learnedCards({ model: { card: learned }, modes }) {
-  const { details, settings } = learned;
-  const effects = Object.entries(details.sensor_effects ?? {});
+  const { comparison, choice, members = {}, ...details } = learned.details;
+  const { sensors, conditions, attributes = [] } = learned.data;
+  const shown = (values) =>
+    parameters(values, { names: [...sensors, ...conditions, ...attributes, ...modes], modes });
   return [
     card(
       "half",
@@ -24,21 +26,18 @@ export function learnedCards({ model: { card: learned }, modes }) {
       "Failure modes",
       null,
       modeTable(learned.modes, modes),
-      details.comparison && [
-        h("h2", {}, "Methods compared"),
-        methodTable(details.comparison),
-        note(details.choice),
-      ],
-      folded(
-        "Settings and details",
-        h("pre", { tabindex: 0 }, JSON.stringify({ settings, details }, null, 2)),
-      ),
+      comparison && [h("h2", {}, "Methods compared"), methodTable(comparison), note(choice)],
     ),
-    effects.length > 0 && effectsCard(effects),
+    card(
+      "whole",
+      "What the method learned",
+      "Its fitted parameters. The method's page in the manual explains them.",
+      shown(details),
+      Object.entries(members).map(([name, own]) => folded(name, shown(own))),
+      Object.keys(learned.settings).length > 0 && folded("Settings", shown(learned.settings)),
+    ),
   ];
 }
-
-const folded = (summary, content) => h("details", {}, h("summary", {}, summary), content);
 
 function sensorRanking(sensors) {
   if (!sensors.length) return note("This model predicts from age alone, or names no sensors.");
@@ -73,14 +72,4 @@ function methodTable(rows) {
     ),
   ];
   return table("Methods compared", columns, rows);
-}
-
-function effectsCard(effects) {
-  const charts = effects.map((effect) => h("div", { class: "narrow" }, effectChart(...effect)));
-  return card(
-    "whole",
-    "Sensor effects",
-    "How fast wear builds up at each level of a sensor.",
-    grid(charts),
-  );
 }

@@ -1,12 +1,25 @@
 // The model: what it learned from, how far to trust it, and its other versions.
 
-import { get } from "../api.js";
+import { action } from "../actions.js";
+import { get, send } from "../api.js";
 import { calibrationChart } from "../charts/calibration.js";
 import { h } from "../dom.js";
 import { Feed } from "../feed.js";
 import { dateTime, measured, number, percent, plural, timesIn } from "../format.js";
 import { fleetPath, modelPlace } from "../places.js";
-import { badge, card, figure, grid, heading, note, notice, stat, table, text } from "../widgets.js";
+import {
+  badge,
+  card,
+  facts,
+  figure,
+  grid,
+  heading,
+  note,
+  notice,
+  stat,
+  table,
+  text,
+} from "../widgets.js";
 import { learnedCards } from "./learned.js";
 import { crossValidated, inService, lifeError } from "./scores.js";
 
@@ -28,6 +41,7 @@ export function modelView(context) {
         activity(model),
         note(h("strong", {}, model.method), `: ${summary}. Stored ${dateTime(model.created)}.`),
       ),
+      !model.active && activation(model, "primary"),
     ),
     notes.map((remark) => notice("Note.", remark, "plain")),
     h(
@@ -68,10 +82,7 @@ export function modelView(context) {
       card(
         "whole",
         "Versions",
-        [
-          "To roll forward or back: ",
-          h("code", {}, `fleetrul models activate VERSION --fleet ${fleet}`),
-        ],
+        "One version makes the predictions. Activating another loses nothing.",
         versions.show(({ items }) => versionTable(items, fleet)),
       ),
     ),
@@ -79,6 +90,19 @@ export function modelView(context) {
 }
 
 const activity = ({ active }) => (active ? badge("Active", "good") : badge("Not active"));
+
+/** The button that makes a stored version the one in use. */
+export const activation = ({ fleet, version }, kind) =>
+  action(
+    "Activate",
+    { scope: "admin", class: kind, "aria-label": `Activate version ${version}` },
+    () => ({
+      title: `Activate version ${version}?`,
+      explanation: `Every prediction and alert for ${fleet} will then come from this version.`,
+      confirm: "Activate",
+      submit: () => send("POST", `${fleetPath(fleet)}/models/${version}/activate`),
+    }),
+  );
 
 const serviceStat = ({ overall, units }) =>
   overall
@@ -88,17 +112,15 @@ const serviceStat = ({ overall, units }) =>
 function trainingData(data, measure) {
   const lives = `${number(data.shortest_life)} to ${number(data.longest_life)} ${measure}`;
   const regimes = data.regimes > 1 ? ` (${data.regimes} regimes)` : "";
-  const facts = {
-    Units: `${measured(data.failures)} failed, ${measured(data.units - data.failures)} still running`,
-    Readings: `${measured(data.readings)}, of ${plural(data.sensors.length, "sensor")}`,
-    Lives: data.median_life == null ? "none ended" : `${lives}, median ${number(data.median_life)}`,
-    Conditions: (data.conditions.join(", ") || "none") + regimes,
-  };
-  const entries = Object.entries(facts).map(([name, fact]) => [
-    h("dt", {}, name),
-    h("dd", {}, fact),
-  ]);
-  return h("dl", { class: "facts" }, entries);
+  return facts(
+    Object.entries({
+      Units: `${measured(data.failures)} failed, ${measured(data.units - data.failures)} still running`,
+      Readings: `${measured(data.readings)}, of ${plural(data.sensors.length, "sensor")}`,
+      Lives:
+        data.median_life == null ? "none ended" : `${lives}, median ${number(data.median_life)}`,
+      Conditions: (data.conditions.join(", ") || "none") + regimes,
+    }),
+  );
 }
 
 function calibrationCard(validation, service) {
@@ -122,7 +144,7 @@ function versionTable(versions, fleet) {
     text("Version", ({ version }) =>
       h("a", { href: modelPlace(fleet, version) }, `Version ${version}`),
     ),
-    text("Status", activity),
+    text("Status", (version) => (version.active ? activity(version) : activation(version))),
     text("Method", ({ method }) => method),
     text("Stored", ({ created }) => dateTime(created)),
     figure("Failures", ({ card }) => measured(card.data.failures)),

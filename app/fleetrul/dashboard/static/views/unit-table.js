@@ -16,7 +16,7 @@ export function unitTable({ items, period }, { fleet, measure, modes }) {
     figure("Life left", ({ rul, time }) => h("strong", {}, ahead(rul?.median, time))),
     text("90% interval", (item) => item.rul && interval(item, period, scale)),
     modes.length > 1 && text("Likely mode", (item) => item.mode && likelyMode(item, modes)),
-    text("Warnings", ({ warnings }) => warnings.map(warning)),
+    text("Warnings", ({ unit, warnings }) => warnings.map((w) => warning(unit, w))),
   ];
   return [
     table("Units", columns, items),
@@ -55,5 +55,10 @@ const likelyMode = ({ mode, modes }, names) => [
   h("span", { class: "note" }, chance(modes[mode])),
 ];
 
-const warning = ({ code, message }) =>
-  h("span", { class: "warning", title: message }, spoken(code));
+const warning = (unit, { code, message }) =>
+  h(
+    "details",
+    { class: "warning" },
+    h("summary", { "data-key": `${unit} ${code}` }, spoken(code)),
+    message,
+  );

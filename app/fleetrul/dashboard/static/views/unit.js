@@ -2,15 +2,15 @@
 
 import { get } from "../api.js";
 import { distributionChart } from "../charts/distribution.js";
-import { healthChart } from "../charts/health.js";
 import { modeHistoryChart, rulHistoryChart } from "../charts/history.js";
 import { h } from "../dom.js";
 import { Feed } from "../feed.js";
 import { ahead, chance, measured, number, percent, plural } from "../format.js";
 import { fleetPlace, unitPath } from "../places.js";
-import { card, grid, heading, note, notice, stat, warnings } from "../widgets.js";
+import { card, grid, heading, note, stat, warnings } from "../widgets.js";
 import { decisionCard } from "./decision.js";
 import { drivingSensors, pastLives, similarUnits } from "./evidence.js";
+import { healthContent } from "./health.js";
 import { urgency } from "./unit-table.js";
 
 export async function unitView(context) {
@@ -21,8 +21,12 @@ export async function unitView(context) {
   const detail = new Feed(signal, () => ask(""));
   const prediction = new Feed(signal, () => ask("/rul", { within: preferences.get("period") }));
   const following = (route) => new Feed(signal, () => ask(route), prediction);
-  const [health, distribution, history, explanation] = [
-    "/health",
+  const health = new Feed(
+    signal,
+    async () => [await ask("/health"), prediction.latest],
+    prediction,
+  );
+  const [distribution, history, explanation] = [
     "/rul/distribution",
     "/rul/history",
     "/explanation",
@@ -57,8 +61,8 @@ export async function unitView(context) {
       card(
         "wide",
         "Health index",
-        "The unit fails when its index reaches the threshold.",
-        health.show((answer) => healthOf(answer, measure)),
+        "The sensors, combined into one measure of wear.",
+        health.show((answers) => healthContent(...answers, measure)),
       ),
       decisionCard(context, prediction),
       card(
@@ -125,9 +129,3 @@ function summary({ rul, within, modes, time, readings, warnings: cautions }, { m
     ),
   ];
 }
-
-const healthOf = (health, measure) => [
-  health.index_status === "failed" &&
-    notice("Warning.", "By its index, this unit has already failed."),
-  healthChart(health, measure),
-];

@@ -1,0 +1,49 @@
+// A unit's health index, and whether it tells the same story as the predicted remaining life.
+
+import { healthChart } from "../charts/health.js";
+import { ahead } from "../format.js";
+import { note, notice } from "../widgets.js";
+
+// The index agrees with the prediction if it reaches the threshold no further from the median
+// than this share of the way to either end of the 90% interval: about the likeliest 60%.
+const AGREEMENT = 0.5;
+
+const WHY =
+  "The index is one fitted curve. The prediction also allows for how past units really failed " +
+  "and for the model's errors on them, so plan by the prediction.";
+
+export function healthContent(health, prediction, measure) {
+  const rul = health.status === "running" ? prediction.rul : null;
+  return [healthChart(health, rul, measure), rul && comparison(health, rul, measure)];
+}
+
+function comparison(health, rul, measure) {
+  if (!health.threshold) {
+    return note("This index has no failure threshold: the higher it stands, the greater the risk.");
+  }
+  const span = (time) => `${ahead(time, health.time)} ${measure}`;
+  const left = health.index_status === "failed" ? 0 : timeToThreshold(health);
+  const toward = (end) => rul.median + AGREEMENT * (end - rul.median);
+  if (toward(rul.lower) <= left && left <= toward(rul.upper)) {
+    const when = left
+      ? `reaches the threshold in about ${span(left)}`
+      : "has reached the threshold";
+    return note(`The index ${when}, which agrees with the prediction.`);
+  }
+  const story =
+    left === Infinity
+      ? "does not reach the threshold on this chart"
+      : left
+        ? `reaches the threshold in about ${span(left)}`
+        : "is already past the threshold";
+  return notice(`The index ${story}, but the prediction is ${span(rul.median)}.`, WHY, "plain");
+}
+
+/** From the last reading until the forecast first meets the threshold; Infinity if it does not. */
+function timeToThreshold({ time, rising, forecast: { times, index }, threshold }) {
+  const short = index.map((value) => (rising ? 1 : -1) * (threshold.mean - value));
+  const n = short.findIndex((gap) => gap <= 0);
+  if (n <= 0) return n ? Infinity : 0;
+  const share = short[n - 1] / (short[n - 1] - short[n]);
+  return times[n - 1] + share * (times[n] - times[n - 1]) - time;
+}
