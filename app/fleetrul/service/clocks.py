@@ -41,5 +41,10 @@ def adopt_clock(unit: str, life: Life, dated: bool) -> None:
 def ages_in(life: Life, times: Sequence[float], time_unit: str | None) -> Array:
     if not life.dated:
         return np.array(times, dtype=float)
+    return ages_since(times, origin_of(life), time_unit)
+
+
+def origin_of(life: Life) -> float:
+    """The time at which the life's age is 0."""
     origin = life.first_time if life.start is None else life.start
-    return ages_since(times, origin or 0.0, time_unit)
+    return (origin or 0.0) if life.dated else 0.0

@@ -25,18 +25,26 @@ class FleetModel:
     fleet: Fleet
     version: int
     model: Model
+    digest: int
+
+    @property
+    def is_active(self) -> bool:
+        return self.version == self.fleet.active_version
 
     @property
     def used(self) -> ModelUsed:
         return ModelUsed(version=self.version, method=self.model.method)
 
 
-class ModelShelf:
-    """Keeps the models last used in memory. A version never changes, so none goes stale."""
+class ModelCache:
+    """Keeps the models last used in memory, by the digest of their content.
+
+    A version number would not do: after a failover to an older copy, it may name another model.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._models: OrderedDict[tuple[int, int], Model] = OrderedDict()
+        self._models: OrderedDict[int, Model] = OrderedDict()
         self._lock = Lock()
         self._loading = Lock()
 
@@ -44,24 +52,27 @@ class ModelShelf:
         """A version, by default the one that the database says is active now."""
         found = fleets.find_fleet(connection, fleet)
         version = _chosen(found, version)
-        key = (found.id, version)
+        key = fleets.model_digest(connection, found, version)
         if (model := self._take(key)) is None:
             with self._loading:
                 model = self._take(key) or _load(connection, found, version)
                 self._put(key, model)
-        return FleetModel(found, version, model)
+        return FleetModel(found, version, model, key)
 
-    def _take(self, key: tuple[int, int]) -> Model | None:
+    def _take(self, key: int) -> Model | None:
         with self._lock:
             if key in self._models:
                 self._models.move_to_end(key)
             return self._models.get(key)
 
-    def _put(self, key: tuple[int, int], model: Model) -> None:
+    def _put(self, key: int, model: Model) -> None:
         with self._lock:
             self._models[key] = model
             if len(self._models) > self._size:
                 self._models.popitem(last=False)
+
+
+ModelShelf = ModelCache
 
 
 def store_model(database: Database, fleet: str, model: Model, activate: bool = True) -> int:
@@ -80,7 +91,7 @@ def store_model(database: Database, fleet: str, model: Model, activate: bool = T
 def find_model(database: Database, fleet: str, version: int | None = None) -> FleetModel:
     """A stored version, by default the active one."""
     with database.reading() as connection:
-        return ModelShelf(1).find(connection, fleet, version)
+        return ModelCache(1).find(connection, fleet, version)
 
 
 def activate_model(database: Database, fleet: str, version: int) -> ModelVersion:
@@ -110,8 +121,7 @@ def name_modes(
 ) -> ModelVersion:
     """Store a copy with modes renamed. It becomes active if the original was."""
     original = find_model(database, fleet, version)
-    was_active = original.version == original.fleet.active_version
-    stored = store_model(database, fleet, original.model.with_mode_names(names), was_active)
+    stored = store_model(database, fleet, original.model.with_mode_names(names), original.is_active)
     return describe_model(database, fleet, stored)
 
 

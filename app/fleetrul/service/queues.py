@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Generic, TypeVar, TypeVarTuple
 
 from fleetrul.errors import UnavailableError
@@ -18,6 +19,10 @@ Arguments = TypeVarTuple("Arguments")
 
 _LARGEST_GROUP = 256
 _BUSY_FOR_SECONDS = 0.05
+
+
+class UnfinishedError(UnavailableError):
+    """Long work has done a part and kept it. A lane runs it again, after what else is waiting."""
 
 
 class Allowance:
@@ -52,10 +57,12 @@ class Lane:
 
     async def run(self, work: Callable[[*Arguments], R], *arguments: *Arguments) -> R:
         self._places.take(1)
-        future = asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+        loop = asyncio.get_running_loop()
         try:
             async with asyncio.timeout(self._patience):
-                return await future
+                while True:
+                    with suppress(UnfinishedError):
+                        return await loop.run_in_executor(self._threads, work, *arguments)
         except TimeoutError:
             raise _too_slow(self._patience) from None
         finally:

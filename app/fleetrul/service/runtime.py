@@ -5,10 +5,10 @@ from functools import partial
 
 from fleetrul.errors import UnavailableError
 from fleetrul.service.fleets.accuracy import AccuracyScorer
-from fleetrul.service.models import ModelShelf
-from fleetrul.service.prediction.assessor import Assessor
+from fleetrul.service.models import ModelCache
+from fleetrul.service.prediction.receipts import store_and_predict
 from fleetrul.service.prediction.refresher import Refresher
-from fleetrul.service.prediction.remaining_life import store_and_predict
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.service.queues import Allowance, GroupCommit, Lane
 from fleetrul.settings import Settings
 from fleetrul.storage.database import Database
@@ -23,21 +23,22 @@ class Runtime:
 
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings = database, settings
-        self.shelf = ModelShelf(settings.models_in_memory)
-        self.assessor = Assessor(database, self.shelf)
-        self.scorer = AccuracyScorer(database, self.shelf)
+        self.models = ModelCache(settings.models_in_memory)
+        self.predictor = UnitPredictor(database, self.models)
+        self.assessor = self.predictor
+        self.scorer = AccuracyScorer(database, self.models)
 
         patience = settings.request_timeout_seconds
         requests = Allowance(settings.max_queued_requests, "requests")
         upload_bytes = max(settings.max_queued_bytes, settings.max_body_bytes)
         self.upload_bytes = Allowance(upload_bytes, "uploads")
-        self.commits = GroupCommit(partial(store_and_predict, self.assessor), requests, patience)
+        self.commits = GroupCommit(partial(store_and_predict, self.predictor), requests, patience)
         self.quick = Lane("quick", 3, requests, patience)
         self.slow = Lane("slow", 2, requests, patience)
         self.uploads = Lane("uploads", 1, requests, patience * _PATIENCE_WITH_UPLOADS)
         probes = Allowance(settings.max_queued_requests, "probes")
         self.probes = Lane("probes", 1, probes, _PROBE_SECONDS)
-        self._refresher = Refresher(self.assessor, lambda: requests.in_use)
+        self._refresher = Refresher(self.predictor, lambda: requests.in_use)
 
     def start(self) -> None:
         self._refresher.start()
@@ -52,5 +53,5 @@ class Runtime:
         for queue in (self.commits, self.uploads, self.slow, self.quick, self.probes):
             queue.close()
         with suppress(UnavailableError):
-            self.assessor.save()
+            self.predictor.cache.save()
         self.database.close()

@@ -18,13 +18,16 @@ from fleetrul.storage.tables import failure_curves, states, units
 from fleetrul.storage.units import STALE, UNRANKED, Unit
 
 _CURVES_AT_ONCE = 2000
-_STATE = "SELECT version, rewrites, readings, last_time, packed FROM states WHERE unit_id = {rows}"
+_STATE = "SELECT basis, rewrites, readings, last_time, packed FROM states WHERE unit_id = {rows}"
 
 
 class CachedState(NamedTuple):
-    """A state after `readings` readings up to `last_time`, as of a unit's count of `rewrites`."""
+    """A state after `readings` readings up to `last_time`, as of a unit's count of `rewrites`.
 
-    version: int
+    `basis` is a digest of the model, and of all else but readings that the state depends on.
+    """
+
+    basis: int
     rewrites: int
     readings: int
     last_time: float | None
@@ -75,7 +78,8 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
     now = {row.id: row for row in connection.execute(query.with_for_update(skip_locked=True))}
     summaries, state_rows, curve_rows, without_curve = [], [], [], []
     for unit, version, summary, cached, curve in results:
-        if (row := now.get(unit.id)) is None:
+        # A lower revision is that of an older copy of the database, after a failover.
+        if (row := now.get(unit.id)) is None or row.revision < unit.revision:
             continue
         current = row.revision == unit.revision
         if not current and row.fresh_for != STALE:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 
 from fleetrul.errors import NotFoundError
 from fleetrul.methods.card import ModelCard
+from fleetrul.storage.digests import digest_of
 from fleetrul.storage.statements import execute_over, insert_into
 from fleetrul.storage.tables import fleets, model_versions
 
@@ -14,10 +15,13 @@ _BY_NAME = f"SELECT {', '.join(fleets.columns.keys())} FROM fleets WHERE name = 
 
 
 class Fleet(NamedTuple):
+    """`active_digest` identifies the content of the active version."""
+
     id: int
     name: str
     latest_version: int
     active_version: int | None
+    active_digest: int | None
 
 
 class StoredCard(NamedTuple):
@@ -55,13 +59,22 @@ def add_version(connection: Connection, name: str, card: ModelCard, content: byt
             created=datetime.now(UTC),
             card=card.model_dump_json(),
             content=content,
+            digest=digest_of(content),
         )
     )
     return fleet
 
 
 def set_active(connection: Connection, fleet: Fleet, version: int) -> None:
-    connection.execute(fleets.update().filter_by(id=fleet.id).values(active_version=version))
+    active = {"active_version": version, "active_digest": model_digest(connection, fleet, version)}
+    connection.execute(fleets.update().filter_by(id=fleet.id).values(active))
+
+
+def model_digest(connection: Connection, fleet: Fleet, version: int) -> int:
+    if version == fleet.active_version and fleet.active_digest is not None:
+        return fleet.active_digest
+    query = select(model_versions.c.digest).filter_by(fleet_id=fleet.id, version=version)
+    return int(connection.execute(query).scalar_one())
 
 
 def model_content(connection: Connection, fleet: Fleet, version: int) -> bytes:

@@ -1,6 +1,5 @@
 """Readings: a row each, with the values packed as doubles under a shared list of sensor names."""
 
-import hashlib
 import json
 import math
 import struct
@@ -10,6 +9,7 @@ from typing import NamedTuple, Self
 
 from sqlalchemy import Connection, bindparam, delete, func, select, update
 
+from fleetrul.storage.digests import digest_of
 from fleetrul.storage.statements import append_rows, execute_over, put_rows
 from fleetrul.storage.tables import readings, sensor_sets
 from fleetrul.storage.units import Life
@@ -151,7 +151,7 @@ def _rows(placed: Iterable[Placed]) -> list[tuple[object, ...]]:
 def _encoded(names: tuple[str, ...]) -> tuple[int, str]:
     """The id is a hash of the names, so replicas agree on it without asking."""
     text = json.dumps(names)
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], signed=True), text
+    return digest_of(text.encode()), text
 
 
 @lru_cache(maxsize=256)

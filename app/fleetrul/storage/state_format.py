@@ -10,7 +10,7 @@ import numpy as np
 from fleetrul.prognostics.state import State
 
 # Another release may lay a state out differently, so its checksums are made not to match.
-_RELEASE = zlib.crc32(version("fleetrul").encode())
+RELEASE = zlib.crc32(version("fleetrul").encode())
 
 
 def dump_state(state: State) -> bytes:
@@ -34,4 +34,4 @@ def load_state(content: bytes) -> State | None:
 
 
 def _checksum(body: bytes) -> bytes:
-    return zlib.crc32(body, _RELEASE).to_bytes(4)
+    return zlib.crc32(body, RELEASE).to_bytes(4)

@@ -60,6 +60,10 @@ def _life_columns() -> list[Column[Any]]:
         Column("failed_under", Integer),
         Column("reported", Double),
         Column("renewed", Double),
+        Column("retired", Double),
+        Column("closed", Double),
+        Column("notes", Text),
+        Column("thinned", Integer),
     ]
 
 
@@ -74,6 +78,7 @@ fleets = Table(
     Column("name", _Name, nullable=False, unique=True),
     Column("latest_version", Integer, nullable=False),
     Column("active_version", Integer),
+    Column("active_digest", BigInteger),
 )
 
 model_versions = Table(
@@ -84,6 +89,7 @@ model_versions = Table(
     Column("created", Moment, nullable=False),
     Column("card", Text, nullable=False),
     Column("content", LargeBinary, nullable=False),
+    Column("digest", BigInteger),
 )
 
 # A unit, its present life, and the summary of its prediction by which the fleet is ranked.
@@ -103,6 +109,7 @@ units = Table(
     Column("likely_mode", Text),
     Column("warning_codes", Text, nullable=False),
     Column("summary", Text),
+    Column("attributes", Text),
     UniqueConstraint("fleet_id", "name"),
     Index("units_by_freshness", "fleet_id", "fresh_for"),
     Index(
@@ -110,6 +117,19 @@ units = Table(
     ),
     Index("units_by_lower", "fleet_id", "status", "lower", "name"),
     sqlite_autoincrement=True,
+)
+
+# `units.attributes` again, a row each, by which units are filtered and grouped.
+unit_attributes = Table(
+    "unit_attributes",
+    metadata,
+    _unit_key(),
+    Column("name", _Name, primary_key=True),
+    Column("fleet_id", Integer, nullable=False),
+    Column("value", _Name, nullable=False),
+    Column("numeric", Boolean, nullable=False),
+    Index("unit_attributes_by_value", "fleet_id", "name", "value", "unit_id"),
+    sqlite_with_rowid=False,
 )
 
 # Filled by triggers on `units`. SQLite drops them if a migration rebuilds that table.
@@ -155,11 +175,42 @@ states = Table(
     "states",
     metadata,
     _unit_key(),
-    Column("version", Integer, nullable=False),
+    Column("basis", BigInteger, nullable=False),
     Column("rewrites", BigInteger, nullable=False),
     Column("readings", Integer, nullable=False),
     Column("last_time", Double),
     Column("packed", LargeBinary, nullable=False),
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _unit_key(),
+    Column("readings", Integer, primary_key=True),
+    Column("life", Integer, nullable=False),
+    Column("basis", BigInteger, nullable=False),
+    Column("last_time", Double, nullable=False),
+    Column("sample", LargeBinary, nullable=False),
+    Column("packed", LargeBinary, nullable=False),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("fleet", _Name, primary_key=True),
+    Column("key", _Name, primary_key=True),
+    Column("request", BigInteger, nullable=False),
+    Column("created", Double, nullable=False),
+    Column("response", Text),
+    Index("idempotency_keys_by_age", "created"),
+)
+
+retention_policies = Table(
+    "retention_policies",
+    metadata,
+    Column("fleet_id", Integer, ForeignKey("fleets.id"), primary_key=True),
+    Column("after_days", Double, nullable=False),
+    Column("keep", Integer, nullable=False),
 )
 
 failure_curves = Table(

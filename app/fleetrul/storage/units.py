@@ -1,8 +1,10 @@
 """Units and their lives. Whoever changes a unit or its readings first locks the unit's row."""
 
+import json
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
 
@@ -11,10 +13,12 @@ from sqlalchemy import Connection, bindparam, delete, select
 from fleetrul.errors import NotFoundError
 from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.statements import append_rows, execute_over, update_rows
-from fleetrul.storage.tables import past_lives, readings, units
+from fleetrul.storage.tables import checkpoints, past_lives, readings, unit_attributes, units
 
 UnitKey: TypeAlias = tuple[int, str]
 """A fleet's id and a unit's name."""
+
+Attributes: TypeAlias = Mapping[str, str | float]
 
 STALE = 0
 """In place of a model version: the unit has changed since its summary was made."""
@@ -29,6 +33,9 @@ class Life:
     Times are as they were sent: ages or, if the life is `dated`, Unix seconds. `ended` is when
     it failed or left service, and `renewed` is when the next life took over. A life that failed
     remembers the model version then in use, and the Unix time at which that was `reported`.
+    `retired` is when the unit left service, which may be after it failed. `closed` is the Unix
+    time at which the life's end was recorded. `notes` is a JSON object with the events' notes, by
+    type. `thinned` counts the readings that retention has removed, and is None until it has run.
     """
 
     number: int = 1
@@ -43,6 +50,10 @@ class Life:
     failed_under: int | None = None
     reported: float | None = None
     renewed: float | None = None
+    retired: float | None = None
+    closed: float | None = None
+    notes: str | None = None
+    thinned: int | None = None
 
     @property
     def failed(self) -> bool:
@@ -54,6 +65,7 @@ class Unit:
     """`revision` counts changes, and `rewrites` those that did more than add later readings.
 
     `fresh_for` is the model version for which the stored summary is up to date.
+    `rewritten_from` is the earliest time that this transaction has changed in the present life.
     """
 
     id: int
@@ -63,15 +75,19 @@ class Unit:
     rewrites: int
     fresh_for: int
     life: Life
+    attributes: Attributes = field(default_factory=dict)
+    rewritten_from: float = math.inf
 
-    def touch(self, rewritten: bool) -> None:
+    def touch(self, rewritten_from: float = math.inf) -> None:
+        """Note a change. Give a time if readings from then on are not just appended."""
         self.revision += 1
-        self.rewrites += rewritten
+        self.rewrites += rewritten_from < math.inf
+        self.rewritten_from = min(self.rewritten_from, rewritten_from)
         self.fresh_for = STALE
 
 
 _LIFE = tuple(field.name for field in fields(Life))
-_UNIT = tuple(field.name for field in fields(Unit))[:-1]
+_UNIT = ("id", "fleet_id", "name", "revision", "rewrites", "fresh_for", "attributes")
 _life_row = attrgetter(*_LIFE)
 
 _SELECT = select(*(units.c[name] for name in _UNIT + _LIFE))
@@ -89,6 +105,12 @@ _CLAIM = f"""
     FROM (VALUES {{rows}}) AS given WHERE true
     ON CONFLICT (fleet_id, name) DO UPDATE SET revision = units.revision
     RETURNING {", ".join(_UNIT + _LIFE)}
+"""
+_DROP_CHECKPOINTS = """
+    DELETE FROM checkpoints WHERE (unit_id, readings) IN (
+        SELECT unit_id, readings FROM (VALUES {rows}) AS given CROSS JOIN checkpoints
+        WHERE unit_id = column1 AND last_time >= column2
+    )
 """
 _PAST = f"SELECT unit_id, {', '.join(_LIFE)} FROM past_lives WHERE unit_id IN (VALUES {{rows}})"
 
@@ -110,9 +132,24 @@ def claim_units(connection: Connection, keys: Sequence[UnitKey]) -> list[Unit]:
     return found + [_unit(row) for row in execute_over(connection, _CLAIM, rows)]
 
 
-def save_progress(connection: Connection, changed: Iterable[Unit]) -> None:
+def save_progress(connection: Connection, changed: Collection[Unit]) -> None:
     """Store what readings can change. Naming fewer columns spares the indexes on the others."""
     _save(connection, changed, ("dated", "start", "readings", "first_time", "last_time"))
+
+
+def save_attributes(connection: Connection, changed: Collection[Unit]) -> None:
+    """Store the units' attributes in place of all that they had."""
+    documents = [(u.id, json.dumps(u.attributes, sort_keys=True)) for u in changed]
+    update_rows(connection, units, ("attributes",), documents)
+    clearing = "DELETE FROM unit_attributes WHERE unit_id IN (VALUES {rows})"
+    execute_over(connection, clearing, [(unit.id,) for unit in changed])
+    rows = [
+        (unit.id, name, unit.fleet_id, value if text else f"{value:.15g}", not text)
+        for unit in changed
+        for name, value in unit.attributes.items()
+        for text in [isinstance(value, str)]
+    ]
+    append_rows(connection, unit_attributes, rows)
 
 
 def delete_unit(connection: Connection, unit: Unit) -> None:
@@ -139,8 +176,11 @@ def numbered_life(unit: Unit, lives: Sequence[Life], number: int | None) -> Life
 def save_lives(connection: Connection, unit: Unit, lives: Sequence[Life]) -> None:
     """Store a unit with all its lives, after a change to any of them."""
     unit.life = lives[-1]
-    unit.touch(rewritten=True)
+    unit.touch()
+    unit.rewrites += 1
     _save(connection, [unit], _LIFE)
+    of_other_lives = checkpoints.c.life != unit.life.number
+    connection.execute(delete(checkpoints).filter_by(unit_id=unit.id).where(of_other_lives))
     connection.execute(delete(past_lives).filter_by(unit_id=unit.id))
     append_rows(connection, past_lives, [(unit.id, *_life_row(life)) for life in lives[:-1]])
 
@@ -160,14 +200,21 @@ def fleet_lives(
     return sorted(found, key=lambda pair: (pair[0].name, pair[1].number))
 
 
-def _save(connection: Connection, changed: Iterable[Unit], of_life: tuple[str, ...]) -> None:
+def _save(connection: Connection, changed: Collection[Unit], of_life: tuple[str, ...]) -> None:
     values = attrgetter(*of_life)
     rows = [(u.id, u.revision, u.rewrites, u.fresh_for, *values(u.life)) for u in changed]
     update_rows(connection, units, ("revision", "rewrites", "fresh_for", *of_life), rows)
+    rewritten = [(u.id, u.rewritten_from) for u in changed if u.rewritten_from < math.inf]
+    execute_over(connection, _DROP_CHECKPOINTS, rewritten)
 
 
 def _unit(row: Sequence[Any]) -> Unit:
-    values: list[Any] = [*row[: len(_UNIT)], _life(row[len(_UNIT) :])]
+    *counts, attributes = row[: len(_UNIT)]
+    values: list[Any] = [
+        *counts,
+        _life(row[len(_UNIT) :]),
+        json.loads(attributes) if attributes else {},
+    ]
     return Unit(*values)
 
 

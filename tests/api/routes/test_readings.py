@@ -122,7 +122,7 @@ def test_order_batching_and_repeats_never_change_a_prediction(http, data):
             body = [{**row, "unit": "a"} for row in batch]
             accepted += fleet.call("POST", "/readings", json=body)["accepted"]
         if data.draw(st.booleans()):
-            fleet.runtime.assessor.save()
+            fleet.runtime.predictor.cache.save()
     assert accepted == len(rows)
     assert fleet.rul("a")["rul"] == offline(rows)
 

@@ -11,10 +11,10 @@ from fleetrul.api.openapi import FILE, api_router, one_or_many, request_body
 from fleetrul.api.parameters import FLEET, UNIT, FleetName, LifeNumber, Replace, UnitId, runtime_of
 from fleetrul.api.uploads import held_body, is_small
 from fleetrul.schemas.unit_responses import Receipt
-from fleetrul.service.ingestion.batches import Delivery
+from fleetrul.service.ingestion.batches import Submission
 from fleetrul.service.ingestion.file_readings import read_file_readings
 from fleetrul.service.ingestion.writer import Stored, store
-from fleetrul.service.prediction.remaining_life import with_prediction
+from fleetrul.service.prediction.receipts import with_prediction
 from fleetrul.service.runtime import Runtime
 
 router = api_router("readings", DirectRoute)
@@ -39,17 +39,17 @@ async def post_unit_readings(
 ) -> Response:
     """Store one reading or a list of them, all or nothing. The first creates the unit."""
     runtime = runtime_of(request)
-    delivery = Delivery(fleet, runtime.settings.max_batch_readings, replace, life, predict)
+    submission = Submission(fleet, runtime.settings.max_batch_readings, replace, life, predict)
     if is_small(request):
-        read_json_readings(await request.body(), delivery, unit)
-        receipt, written = await runtime.commits.submit(delivery)
+        read_json_readings(await request.body(), submission, unit)
+        receipt, written = await runtime.commits.submit(submission)
     else:
         async with held_body(request) as content:
             receipt, written = await runtime.uploads.run(
-                _store_json, runtime, content, delivery, unit
+                _store_json, runtime, content, submission, unit
             )
     if predict and written and not receipt.prediction:
-        receipt = await runtime.quick.run(with_prediction, runtime.assessor, written, receipt)
+        receipt = await runtime.quick.run(with_prediction, runtime.predictor, written, receipt)
     return _acknowledge(receipt)
 
 
@@ -66,29 +66,31 @@ async def post_readings(request: Request, fleet: FleetName, replace: Replace = F
     The body is a JSON list, or a file in any form that `fleetrul train` reads.
     """
     runtime = runtime_of(request)
-    delivery = Delivery(fleet, runtime.settings.max_batch_readings, replace)
+    submission = Submission(fleet, runtime.settings.max_batch_readings, replace)
     as_json = request.headers.get("content-type", "").lower().startswith("application/json")
     async with held_body(request) as content:
         if not as_json or content.startswith(_GZIP):
-            stored = await runtime.uploads.run(_store_file, runtime, content, delivery)
+            stored = await runtime.uploads.run(_store_file, runtime, content, submission)
         elif is_small(request):
-            read_json_readings(content, delivery)
-            stored = await runtime.commits.submit(delivery)
+            read_json_readings(content, submission)
+            stored = await runtime.commits.submit(submission)
         else:
-            stored = await runtime.uploads.run(_store_json, runtime, content, delivery, None)
+            stored = await runtime.uploads.run(_store_json, runtime, content, submission, None)
     return _acknowledge(stored.receipt)
 
 
-def _store_json(runtime: Runtime, content: bytes, delivery: Delivery, unit: str | None) -> Stored:
-    read_json_readings(content, delivery, unit)
-    return store(runtime.database, runtime.shelf, [delivery])[0]
+def _store_json(
+    runtime: Runtime, content: bytes, submission: Submission, unit: str | None
+) -> Stored:
+    read_json_readings(content, submission, unit)
+    return store(runtime.database, runtime.models, [submission])[0]
 
 
-def _store_file(runtime: Runtime, content: bytes, delivery: Delivery) -> Stored:
+def _store_file(runtime: Runtime, content: bytes, submission: Submission) -> Stored:
     with runtime.database.reading() as connection:
-        model = runtime.shelf.find(connection, delivery.fleet).model
-    read_file_readings(content, delivery, model, runtime.settings.max_body_bytes)
-    return store(runtime.database, runtime.shelf, [delivery])[0]
+        model = runtime.models.find(connection, submission.fleet).model
+    read_file_readings(content, submission, model, runtime.settings.max_body_bytes)
+    return store(runtime.database, runtime.models, [submission])[0]
 
 
 def _acknowledge(receipt: Receipt) -> Response:

@@ -25,7 +25,7 @@ class Batch:
 
 
 @dataclass(slots=True)
-class Delivery:
+class Submission:
     """Readings that are stored together or not at all. `life` names an earlier life.
 
     `predict` says that the sender is waiting for a prediction.
@@ -98,3 +98,6 @@ def _check_names(names: tuple[str, ...]) -> None:
 
 def _refusal(unit: str, reading: Reading, dated: bool, cause: str) -> InputError:
     return InputError(f"Unit {unit!r}, time {in_words(reading.time, dated)}: {cause}")
+
+
+Delivery = Submission

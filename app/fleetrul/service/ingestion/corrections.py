@@ -69,7 +69,10 @@ def remove_readings(
     with database.writing() as connection:
         unit, lives = open_unit(connection, fleet, name, lock=True)
         life = units.numbered_life(unit, lives, number)
-        if deleted := readings.delete_readings(connection, _span(unit, life, period)):
+        span = _span(unit, life, period)
+        if deleted := readings.delete_readings(connection, span):
+            if life is unit.life:
+                unit.touch(rewritten_from=span.first)
             readings.recount(connection, unit.id, life)
             if not life.readings:
                 life.start = None

@@ -1,11 +1,12 @@
 """Decides, in memory, what readings do to a unit: which are new, repeated or in conflict."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fleetrul.errors import ConflictError
 from fleetrul.service.clocks import adopt_clock, in_words
-from fleetrul.service.ingestion.batches import Batch, Delivery
+from fleetrul.service.ingestion.batches import Batch, Submission
 from fleetrul.storage.readings import Reading, Span
 from fleetrul.storage.units import Life, Unit, numbered_life
 
@@ -32,19 +33,19 @@ class Ledger:
     changed: bool = False
     past_changed: bool = False
 
-    def spans(self, delivery: Delivery) -> Iterator[Span]:
+    def spans(self, submission: Submission) -> Iterator[Span]:
         """Where stored readings could clash with new ones. Nowhere, for a feed that is in order."""
-        batch = delivery.batches[self.unit.name]
+        batch = submission.batches[self.unit.name]
         first, last = min(batch.readings).time, max(batch.readings).time
-        for other in self.lives if batch.dated or delivery.life else self.lives[-2:]:
+        for other in self.lives if batch.dated or submission.life else self.lives[-2:]:
             if other.last_time is not None and first <= other.last_time:
                 yield Span(self.unit.id, other.number, first, last)
 
-    def enter(self, delivery: Delivery) -> int:
+    def enter(self, submission: Submission) -> int:
         """Take in this unit's readings, and return how many were not already stored."""
-        batch = delivery.batches[self.unit.name]
-        stated = numbered_life(self.unit, self.lives, delivery.life)
-        renewed = delivery.life is None and len(self.lives) > 1
+        batch = submission.batches[self.unit.name]
+        stated = numbered_life(self.unit, self.lives, submission.life)
+        renewed = submission.life is None and len(self.lives) > 1
         if renewed and not batch.dated and self._repeats_last_life(batch):
             return 0
         accepted, in_batch = 0, set()
@@ -53,12 +54,12 @@ class Ledger:
             adopt_clock(self.unit.name, life, batch.dated)
             key = (life.number, reading.time)
             if (start := batch.starts.get(reading.time)) is not None and start != life.start:
-                self._set_start(life, start, delivery.replace)
+                self._set_start(life, start, submission.replace)
             if (stored := self.known.get(key)) is None:
                 self._add(life, key, reading)
                 accepted += 1
             elif not stored.agrees_with(reading, self.ignored):
-                self._replace(life, key, reading, delivery.replace, key in in_batch)
+                self._replace(life, key, reading, submission.replace, key in in_batch)
                 accepted += 1
             in_batch.add(key)
         return accepted
@@ -78,7 +79,7 @@ class Ledger:
             life.first_time = time
         life.readings += 1
         self.known[key] = self.added[key] = reading
-        self._touch(life, rewritten=late)
+        self._touch(life, time if late else math.inf)
 
     def _replace(self, life: Life, key: Key, reading: Reading, allowed: bool, twice: bool) -> None:
         if twice:
@@ -87,7 +88,7 @@ class Ledger:
             remedy = f"To correct it, add ?replace=true. {_AFTER_OVERHAUL * (not life.dated)}"
             raise self._conflict(life, reading.time, f"It is stored with other values. {remedy}")
         self.known[key] = self.replaced[key] = reading
-        self._touch(life, rewritten=True)
+        self._touch(life, reading.time)
 
     def _set_start(self, life: Life, start: float, replace: bool) -> None:
         if life.start is not None and not replace:
@@ -98,7 +99,7 @@ class Ledger:
         if life.first_time is not None and start > life.first_time:
             raise self._conflict(life, start, "It has readings from before that start.")
         life.start = start
-        self._touch(life, rewritten=True)
+        self._touch(life, start)
 
     def _life_at(self, reading: Reading) -> Life:
         """A timestamp says by itself which life it belongs to, however late it arrives."""
@@ -134,8 +135,8 @@ class Ledger:
         stored = self.known.get((life.number, reading.time))
         return stored is not None and stored.agrees_with(reading, self.ignored)
 
-    def _touch(self, life: Life, rewritten: bool) -> None:
-        self.unit.touch(rewritten)
+    def _touch(self, life: Life, rewritten_from: float) -> None:
+        self.unit.touch(rewritten_from if life is self.unit.life else math.inf)
         self.changed = True
         self.past_changed |= life is not self.unit.life
 

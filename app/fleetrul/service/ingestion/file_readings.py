@@ -7,13 +7,15 @@ import numpy as np
 from fleetrul.data.assembly.extraction import readings_from_bytes
 from fleetrul.data.names import Trained
 from fleetrul.errors import InputError
-from fleetrul.service.ingestion.batches import Delivery
+from fleetrul.service.ingestion.batches import Submission
 from fleetrul.service.names import check_unit_id
 from fleetrul.storage.readings import VALUE_TYPE, Reading
 
 
-def read_file_readings(content: bytes, delivery: Delivery, model: Trained, largest: int) -> None:
-    """Add the file's rows to `delivery`. `largest` bounds its size once it is unpacked."""
+def read_file_readings(
+    content: bytes, submission: Submission, model: Trained, largest: int
+) -> None:
+    """Add the file's rows to `submission`. `largest` bounds its size once it is unpacked."""
     table = readings_from_bytes(content, model, largest=largest)
     units = []
     for index, name in enumerate(table.unit_ids):
@@ -28,5 +30,5 @@ def read_file_readings(content: bytes, delivery: Delivery, model: Trained, large
     rows = zip(table.unit_index.tolist(), times.tolist(), starts.tolist(), values, strict=True)
     for unit, time, start, row_values in rows:
         reading = Reading(time, table.columns, row_values.tobytes())
-        delivery.add(units[unit], reading, table.stamped, None if math.isnan(start) else start)
-    delivery.warnings = table.warnings
+        submission.add(units[unit], reading, table.stamped, None if math.isnan(start) else start)
+    submission.warnings = table.warnings

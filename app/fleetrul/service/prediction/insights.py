@@ -1,30 +1,27 @@
 """What lies behind a prediction: the health index, its causes, and how the prediction moved."""
 
-import numpy as np
 from scipy.special import ndtri
 
-from fleetrul.arrays import Array, Indices
+from fleetrul.arrays import Array
 from fleetrul.rounding import rounded, rounded_probability
 from fleetrul.schemas import unit_responses
-from fleetrul.service.prediction.assessor import Assessor
-from fleetrul.service.prediction.summaries import USUAL_LEVEL, mode_shares, rul_figures
-
-_MOST_POINTS_OF_INDEX = 2000
+from fleetrul.service.prediction.past import History, past_predictions, thinned_history
+from fleetrul.service.prediction.summaries import USUAL_LEVEL, Assessment, mode_shares, rul_figures
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 
 
 def unit_health(
-    assessor: Assessor, fleet: str, name: str, version: int | None
+    predictor: UnitPredictor, fleet: str, name: str, version: int | None
 ) -> unit_responses.UnitHealth:
-    assessment, *history = assessor.assess_with_history(fleet, name, version)
-    health = assessment.found.model.health(*_at_least_one(*history))
-    shown = _evenly(len(health.times), _MOST_POINTS_OF_INDEX) - 1
+    assessment, history = _with_history(predictor, fleet, name, version)
+    health = assessment.found.model.health(*history)
     reach = float(ndtri((1 + USUAL_LEVEL) / 2)) * health.threshold_sd
     return unit_responses.UnitHealth(
         **assessment.heading(),
         name=health.name,
         rising=health.rising,
-        times=_figures(health.times[shown]),
-        index=_figures(health.index[shown]),
+        times=_figures(health.times),
+        index=_figures(health.index),
         forecast=unit_responses.HealthForecast(
             times=_figures(health.forecast_times),
             index=_figures(health.forecast),
@@ -42,10 +39,10 @@ def unit_health(
 
 
 def unit_explanation(
-    assessor: Assessor, fleet: str, name: str, version: int | None
+    predictor: UnitPredictor, fleet: str, name: str, version: int | None
 ) -> unit_responses.UnitExplanation:
-    assessment, *history = assessor.assess_with_history(fleet, name, version)
-    explanation = assessment.found.model.explain(*_at_least_one(*history))
+    assessment, history = _with_history(predictor, fleet, name, version)
+    explanation = assessment.found.model.explain(*history)
     return unit_responses.UnitExplanation(
         **assessment.heading(),
         sensors=[
@@ -70,11 +67,12 @@ def unit_explanation(
 
 
 def prediction_history(
-    assessor: Assessor, fleet: str, name: str, version: int | None, level: float, points: int
+    predictor: UnitPredictor, fleet: str, name: str, version: int | None, level: float, points: int
 ) -> unit_responses.PredictionHistory:
     """Replayed from the readings, so it is right after late readings and a change of model."""
-    assessment, ages, values = assessor.assess_with_history(fleet, name, version)
-    past = assessment.found.model.replay(ages, values, _evenly(len(ages), points).tolist())
+    with predictor.opened(fleet, name, version) as (connection, replay):
+        assessment = predictor.predict_in(connection, replay)
+        past = past_predictions(connection, replay, points)
     return unit_responses.PredictionHistory(
         **assessment.heading(),
         items=[
@@ -89,14 +87,11 @@ def prediction_history(
     )
 
 
-def _at_least_one(ages: Array, values: Array) -> tuple[Array, Array]:
-    """A life with no readings is a unit at age 0 of which nothing was measured."""
-    return (ages, values) if len(ages) else (np.zeros(1), np.full((1, values.shape[1]), np.nan))
-
-
-def _evenly(total: int, most: int) -> Indices:
-    """Up to `most` of the counts from 1 to `total`, the first and the last among them."""
-    return np.linspace(1, total, min(total, most)).round().astype(int)
+def _with_history(
+    predictor: UnitPredictor, fleet: str, name: str, version: int | None
+) -> tuple[Assessment, History]:
+    with predictor.opened(fleet, name, version) as (connection, replay):
+        return predictor.predict_in(connection, replay), thinned_history(connection, replay)
 
 
 def _figures(values: Array) -> list[float]:

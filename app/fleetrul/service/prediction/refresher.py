@@ -8,11 +8,13 @@ import logging
 import random
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from threading import Event, Thread
 
 from fleetrul.errors import ConflictError, NotFoundError, UnavailableError
-from fleetrul.service.prediction.assessor import Assessor
 from fleetrul.service.prediction.summaries import derive_nothing
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
+from fleetrul.service.queues import UnfinishedError
 from fleetrul.storage.fleets import all_fleets
 from fleetrul.storage.ranking import stale_units
 from fleetrul.storage.tallies import merge_tallies, worth_merging
@@ -23,34 +25,44 @@ _log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_SAVES = 0.25
 _SECONDS_BETWEEN_SEARCHES = 1.0
 _SECONDS_AFTER_A_BROKEN_MODEL = 60.0
+_UNITS_BETWEEN_TURNS = 20
 _LONGEST_BACKLOG = 50_000
 _SHARE_OF_TIME_WHEN_BUSY = 0.05
 _LONGEST_PAUSE_SECONDS = 0.5
 
 
-def refresh_unit(assessor: Assessor, fleet: str, name: str) -> None:
-    with assessor.database.reading() as connection:
-        found = assessor.shelf.find(connection, fleet)
-        try:
-            unit = find_unit(connection, found.fleet, name)
-        except NotFoundError:
-            return
-        if unit.fresh_for == found.version or assessor.awaits_saving(unit, found.version):
-            return
-        try:
-            assessor.assess_unit(connection, found, unit)
-        except ConflictError as error:
-            assessor.keep(derive_nothing(found, unit, str(error)))
-        except (ArithmeticError, LookupError, ValueError):
-            _log.exception("The model failed on unit %r of fleet %r", name, fleet)
-            assessor.keep(derive_nothing(found, unit, "The model failed on this unit's readings."))
+def refresh_unit(predictor: UnitPredictor, fleet: str, name: str) -> bool:
+    """Bring a unit's summary up to date. False if its history is long, and needs another turn."""
+    try:
+        with predictor.opened(fleet, name) as (connection, replay):
+            found, unit = replay.found, replay.unit
+            if unit.fresh_for != found.version and not predictor.cache.holds(found, unit):
+                predictor.predict_in(connection, replay)
+    except UnfinishedError:
+        return False
+    except NotFoundError:
+        pass
+    except ConflictError as error:
+        _keep_reason(predictor, fleet, name, str(error))
+    except (ArithmeticError, LookupError, ValueError):
+        _log.exception("The model failed on unit %r of fleet %r", name, fleet)
+        _keep_reason(predictor, fleet, name, "The model failed on this unit's readings.")
+    return True
+
+
+def _keep_reason(predictor: UnitPredictor, fleet: str, name: str, reason: str) -> None:
+    """If it is the model that cannot be loaded, this raises in its turn."""
+    with suppress(NotFoundError), predictor.database.reading() as connection:
+        found = predictor.models.find(connection, fleet)
+        unit = find_unit(connection, found.fleet, name)
+        predictor.cache.keep(found, derive_nothing(found, unit, reason))
 
 
 class Refresher:
     """A thread that gives way while `busy` says that requests are being served."""
 
-    def __init__(self, assessor: Assessor, busy: Callable[[], bool]) -> None:
-        self._assessor, self._busy = assessor, busy
+    def __init__(self, predictor: UnitPredictor, busy: Callable[[], bool]) -> None:
+        self._predictor, self._busy = predictor, busy
         self._backlogs: dict[str, list[str]] = {}
         self._not_before: dict[str, float] = {}
         self._next_save = self._next_search = 0.0
@@ -82,7 +94,7 @@ class Refresher:
         now, spent = time.monotonic(), time.thread_time()
         if now >= self._next_save:
             self._next_save = now + _SECONDS_BETWEEN_SAVES
-            self._assessor.save()
+            self._predictor.cache.save()
         if now >= self._next_search:
             self._next_search = now + _SECONDS_BETWEEN_SEARCHES
             self._find_backlogs()
@@ -97,7 +109,8 @@ class Refresher:
 
     def _refresh_next(self, fleet: str, names: list[str]) -> None:
         try:
-            refresh_unit(self._assessor, fleet, names.pop())
+            if not refresh_unit(self._predictor, fleet, name := names.pop()):
+                names.insert(max(len(names) - _UNITS_BETWEEN_TURNS, 0), name)
         except ConflictError as error:
             _log.warning("Fleet %r cannot be refreshed. %s", fleet, error)
             self._not_before[fleet] = time.monotonic() + _SECONDS_AFTER_A_BROKEN_MODEL
@@ -107,14 +120,14 @@ class Refresher:
                 del self._backlogs[fleet]
 
     def _merge_tallies(self) -> None:
-        with self._assessor.database.reading() as connection:
+        with self._predictor.database.reading() as connection:
             if not worth_merging(connection):
                 return
-        with self._assessor.database.writing() as connection:
+        with self._predictor.database.writing() as connection:
             merge_tallies(connection)
 
     def _find_backlogs(self) -> None:
-        with self._assessor.database.reading() as connection:
+        with self._predictor.database.reading() as connection:
             for fleet in all_fleets(connection):
                 resting = time.monotonic() < self._not_before.get(fleet.name, 0.0)
                 if resting or fleet.active_version is None or fleet.name in self._backlogs:

@@ -3,11 +3,11 @@
 import pytest
 
 from fleetrul.methods.model import Model
-from fleetrul.service.ingestion.batches import Delivery
+from fleetrul.service.ingestion.batches import Submission
 from fleetrul.service.ingestion.writer import store
-from fleetrul.service.prediction.assessor import Assessor
+from fleetrul.service.prediction.receipts import with_prediction
 from fleetrul.service.prediction.refresher import Refresher
-from fleetrul.storage import readings
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.readings import Reading
 from fleetrul.storage.tables import states
 from tests.services import Fleet, changed, offline, rows_of, running, trained
@@ -20,27 +20,27 @@ def fleet(database_url):
     with running(database_url) as http:
         fleet = Fleet(http)
         fleet.send("a", ROWS[:30])
-        fleet.runtime.assessor.save()
+        fleet.runtime.predictor.cache.save()
         yield fleet
 
 
 def elsewhere(fleet):
     """The median as another process would work it out."""
-    other = Assessor(fleet.runtime.database, fleet.runtime.shelf)
-    return other.assess(fleet.name, "a").rul.model_dump()
+    other = UnitPredictor(fleet.runtime.database, fleet.runtime.models)
+    return other.predict(fleet.name, "a").rul.model_dump()
 
 
-def test_only_new_readings_are_folded(fleet, monkeypatch):
-    expected, fold, folded = offline(ROWS[:32]), Model.fold, []
+def test_only_new_readings_are_read(fleet, monkeypatch):
+    expected, update, taken = offline(ROWS[:32]), Model.update, []
 
     def counting(model, state, times, values):
-        folded.append(times.tolist())
-        return fold(model, state, times, values)
+        taken.append(times.tolist())
+        return update(model, state, times, values)
 
-    monkeypatch.setattr(Model, "fold", counting)
+    monkeypatch.setattr(Model, "update", counting)
     fleet.send("a", ROWS[30:32], predict=False)
     assert elsewhere(fleet) == expected
-    assert {tuple(times) for times in folded} == {(31, 32)}
+    assert {tuple(times) for times in taken} == {(31, 32)}
 
 
 @pytest.mark.parametrize(
@@ -55,19 +55,14 @@ def test_a_state_in_doubt_is_rebuilt(fleet, damage):
 
 
 def test_a_result_saved_after_a_correction_is_not_taken_for_fresh(fleet):
-    slow = Assessor(fleet.runtime.database, fleet.runtime.shelf)
+    slow = UnitPredictor(fleet.runtime.database, fleet.runtime.models)
     fleet.send("a", ROWS[30], predict=False)
-    slow.assess(fleet.name, "a")
+    slow.predict(fleet.name, "a")
     corrected = changed(ROWS[28], vibration=3.4)
     fleet.send("a", corrected, replace=True, predict=False)
-    slow.save()
+    slow.cache.save()
     expected = offline([*ROWS[:28], corrected, *ROWS[29:31]])
     assert elsewhere(fleet) == fleet.get("/units")["items"][0]["rul"] == expected
-
-
-def test_a_long_life_is_folded_a_page_at_a_time(fleet, monkeypatch):
-    monkeypatch.setattr(readings, "_PAGE", 7)
-    assert fleet.send("a", ROWS[30:44])["prediction"]["rul"] == offline(ROWS[:44])
 
 
 def answer(fleet, rows, **query):
@@ -75,10 +70,10 @@ def answer(fleet, rows, **query):
 
 
 def test_appended_readings_are_predicted_from_without_reading_them_back(fleet, monkeypatch):
-    monkeypatch.setattr(Assessor, "assess", None)
+    monkeypatch.setattr(UnitPredictor, "predict", None)
     assert answer(fleet, ROWS[30]) == offline(ROWS[:31])
     assert answer(fleet, ROWS[29:34]) == offline(ROWS[:34])
-    fleet.runtime.assessor.save()
+    fleet.runtime.predictor.cache.save()
     assert answer(fleet, ROWS[34]) == offline(ROWS[:35])
 
 
@@ -93,7 +88,7 @@ def test_no_change_by_another_replica_is_hidden_by_a_cached_state(
         kept.append(next(coming))
         assert answer(fleet, kept[-1]) == offline(kept, model)
         if saved:
-            fleet.runtime.assessor.save()
+            fleet.runtime.predictor.cache.save()
 
     with running(database_url) as http:
         other = Fleet(http, name=fleet.name)
@@ -125,11 +120,11 @@ def test_a_batch_out_of_order_is_not_taken_for_an_append(fleet):
 
 
 def test_a_write_that_has_been_overtaken_is_answered_for_and_not_kept(fleet):
-    runtime, delivery = fleet.runtime, Delivery(fleet.name, 1)
-    delivery.add("a", Reading.of(**ROWS[30]), dated=False)
-    [(_, written)] = store(runtime.database, runtime.shelf, [delivery])
+    runtime, submission = fleet.runtime, Submission(fleet.name, 1)
+    submission.add("a", Reading.of(**ROWS[30]), dated=False)
+    [(receipt, written)] = store(runtime.database, runtime.models, [submission])
     fleet.send("a", ROWS[31], predict=False)
-    rul = runtime.assessor.assess_written(written).rul.model_dump()
+    rul = with_prediction(runtime.predictor, written, receipt).prediction.rul.model_dump()
     assert rul in (offline(ROWS[:31]), offline(ROWS[:32]))
-    runtime.assessor.save()
+    runtime.predictor.cache.save()
     assert fleet.get("/units")["items"][0]["rul"] == offline(ROWS[:32])
