@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from fleetrul.data.histories import UnitFacts
 from fleetrul.data.layout import LAYOUT_OPTIONS, Layout
 from fleetrul.data.loading import read_running
-from fleetrul.data.names import match_sensors
+from fleetrul.data.names import match_attributes, match_sensors
 from fleetrul.errors import InputError
-from fleetrul.evaluation.prediction_table import predict_units
+from fleetrul.evaluation.prediction_table import horizons, predict_units
 from fleetrul.methods import model as inner
 from fleetrul.notices import Notice
 from fleetrul.prognostics import state as inner_state
@@ -46,6 +47,8 @@ class Prediction:
     """A unit's remaining life from its last reading, at `time`, in the measure of `time`.
 
     `modes` gives each failure mode's probability. Each warning has a `code` and a `message`.
+    `more_than` is set when the median lies beyond the ages seen in training: the data vouches
+    only for that much.
     """
 
     time: float
@@ -55,6 +58,7 @@ class Prediction:
     modes: dict[str, float]
     warnings: tuple[Notice, ...]
     _rul: RulDistribution = field(repr=False)
+    more_than: float | None = None
 
     def interval(self, level: float = 0.9) -> tuple[float, float]:
         """The central interval that holds the remaining life with probability `level`."""
@@ -87,6 +91,11 @@ class Model:
         return self._model.columns
 
     @property
+    def attributes(self) -> tuple[str, ...]:
+        """The names of the attributes that it reads, such as a make."""
+        return self._model.attributes
+
+    @property
     def card(self) -> dict[str, Any]:
         """The model card, as the service gives it: training data, sensors, modes and accuracy."""
         return self._model.card.model_dump(mode="json")
@@ -99,7 +108,13 @@ class Model:
             raise InputError(f"{path} cannot be written: {error.strerror}.") from None
 
     def predict_table(
-        self, data: Any, *, level: float = 0.9, cap: float | None = None, **columns: Any
+        self,
+        data: Any,
+        *,
+        level: float = 0.9,
+        cap: float | None = None,
+        within: float | Iterable[float] = (),
+        **columns: Any,
     ) -> list[dict[str, Any]]:
         """A row for each unit in `data`, as `fleetrul predict` prints them.
 
@@ -109,13 +124,22 @@ class Model:
         if unknown := sorted(set(columns) - set(LAYOUT_OPTIONS)):
             raise InputError(f'There is no option "{unknown[0]}" for predicting.')
         level, cap = _share(level, "level"), None if cap is None else _finite(cap, "cap", least=0)
+        ahead = horizons(within)
         histories, report = read_running(_sources(data), self._model, Layout.from_options(columns))
         _warn(notice.message for notice in report.warnings)
-        return [row.cells for row in predict_units(self._model, histories, level, cap)]
+        return [row.cells for row in predict_units(self._model, histories, level, cap, ahead)]
 
-    def start(self) -> State:
-        """The state of a new unit."""
-        return State(self._model, self._model.start())
+    def start(
+        self, attributes: Mapping[str, str | float | None] | None = None, *, age_known: bool = True
+    ) -> State:
+        """The state of a unit with no readings yet.
+
+        If its age is not known, count times from its first reading and pass `age_known=False`.
+        """
+        if not isinstance(attributes, Mapping | None):
+            raise InputError("attributes must be a mapping from names to text or numbers.")
+        facts = UnitFacts(match_attributes(attributes or {}, self._model.layout), bool(age_known))
+        return State(self._model, self._model.start(facts))
 
     def fold(self, state: State, time: float, sensors: Mapping[str, float | None]) -> State:
         """A new state that includes one more reading, later than those already in `state`.
@@ -133,7 +157,7 @@ class Model:
         match = match_sensors([str(name) for name in sensors], self._model)
         given = dict(zip(match.names, sensors.values(), strict=True))
         values = [_reading(given.get(name), name) for name in self._model.columns]
-        arrays = self._model.fold(arrays, np.array([time]), np.array([values]))
+        arrays = self._model.update(arrays, np.array([time]), np.array([values]))
         return State(self._model, arrays, time, match.warnings)
 
     def predict(self, state: State) -> Prediction:
@@ -147,6 +171,7 @@ class Model:
             modes={mode.name: rounded_probability(mode.probability) for mode in found.modes},
             warnings=(*state._warnings, *found.warnings),
             _rul=found.rul,
+            more_than=None if found.more_than is None else rounded(found.more_than),
         )
 
     def _own(self, state: State) -> inner_state.State:

@@ -33,7 +33,8 @@ def inspect(files: Files, recipe: Recipe, as_json: AsJson = False) -> None:
         (c.name, c.role, f"{c.missing:.1%}", *map(_figure, (c.least, c.median, c.greatest)))
         for c in columns
     ]
-    print_table(("Column", "Role", "Missing", "Least", "Median", "Greatest"), rows)
+    if rows:
+        print_table(("Column", "Role", "Missing", "Least", "Median", "Greatest"), rows)
 
 
 def _figure(value: float | None) -> str:

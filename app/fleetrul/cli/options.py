@@ -64,6 +64,7 @@ _LAYOUT = {
     "fails_at": _option("Columns", "RULE", "Failure as a threshold, such as 'wear>=10'."),
     "mode": _option("Columns", "COLUMN", "The failure mode, where it is known."),
     "conditions": _option("Columns", "A,B", "Operating conditions, such as load or speed."),
+    "attributes": _option("Columns", "A,B", "What describes a unit, such as make. Default: found."),
     "ignore": _option("Columns", "A,B", "Columns to leave out."),
     "keep": _option("Columns", "A,B", "Sensors to keep, even if they look like a leak."),
     "start": _option("Columns", "COLUMN", "When the unit was new. Default: its first timestamp."),

@@ -1,5 +1,7 @@
 """`fleetrul predict`: each unit's remaining life, as CSV."""
 
+from typing import Annotated
+
 import typer
 
 from fleetrul.cli.console import showing_progress, warn
@@ -7,7 +9,7 @@ from fleetrul.cli.options import Cap, Files, Fleet, Level, Version, tell_reading
 from fleetrul.data.export import csv_text
 from fleetrul.data.layout import Layout
 from fleetrul.data.loading import read_running
-from fleetrul.evaluation.prediction_table import predict_units, warnings_by_kind
+from fleetrul.evaluation.prediction_table import horizons, predict_units, warnings_by_kind
 from fleetrul.service.models import find_model
 from fleetrul.storage.database import open_database
 
@@ -22,14 +24,19 @@ def predict(
     layout: Layout,
     level: Level = 0.9,
     cap: Cap = None,
+    within: Annotated[
+        str | None,
+        typer.Option(metavar="N,M", help="Add the probability of failure within each of these."),
+    ] = None,
     version: Version = None,
 ) -> None:
     """Print each unit's remaining life at its last reading, as CSV. Nothing is stored."""
+    ahead = horizons(within or ())
     with open_database() as database:
         model = find_model(database, fleet, version).model
     with showing_progress():
         histories, report = read_running(files, model, layout)
-        rows = list(predict_units(model, histories, level, cap))
+        rows = predict_units(model, histories, level, cap, ahead)
     tell_reading(report)
     for message in warnings_by_kind(rows):
         warn(message)

@@ -27,6 +27,18 @@ NO_FACTS = UnitFacts()
 
 
 @dataclass(frozen=True, eq=False)
+class Calendar:
+    """When a life took place, in Unix seconds.
+
+    `stamps` (readings,) say when each reading was complete. `ended_at` is the time of the failure
+    or renewal that ended the life, if one did.
+    """
+
+    stamps: Array
+    ended_at: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class History:
     """One life of one unit.
 
@@ -34,7 +46,8 @@ class History:
     (readings, columns). `ended` is the age at failure or censoring, when that is later than
     the last reading. A unit that has not `failed` is censored: it lived at least this long.
     `entered` is the age from which a failure would have been recorded, when that is earlier
-    than the first reading, as it is in a life table.
+    than the first reading, as it is in a life table. `one_life_of` is the asset's id, where the
+    asset has had several lives. A life that was read from timestamps has a `calendar`.
     """
 
     unit: str
@@ -45,6 +58,13 @@ class History:
     ended: float | None = None
     entered: float | None = None
     facts: UnitFacts = NO_FACTS
+    one_life_of: str | None = None
+    calendar: Calendar | None = None
+
+    @property
+    def asset(self) -> str:
+        """The id of the machine whose life this is."""
+        return self.one_life_of or self.unit
 
     @property
     def entry(self) -> float:
@@ -60,7 +80,12 @@ class History:
         """The readings up to `age`, and at least the first, as a unit that is still running."""
         count = max(1, int(np.searchsorted(self.times, age, side="right")))
         return replace(
-            self, times=self.times[:count], values=self.values[:count], failed=False, ended=None
+            self,
+            times=self.times[:count],
+            values=self.values[:count],
+            failed=False,
+            ended=None,
+            calendar=self.calendar and Calendar(self.calendar.stamps[:count]),
         )
 
 
@@ -92,5 +117,7 @@ class Histories:
     def arranged(self, sensors: tuple[str, ...], conditions: tuple[str, ...] = ()) -> Self:
         """The same units with just these columns, in this order."""
         columns = sensors + conditions
+        if columns == self.columns:
+            return replace(self, sensors=sensors, conditions=conditions)
         units = tuple(replace(unit, values=self.values_of(unit, columns)) for unit in self.units)
         return replace(self, sensors=sensors, units=units, conditions=conditions)

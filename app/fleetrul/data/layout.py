@@ -15,7 +15,7 @@ from fleetrul.records import record
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _RULE = re.compile(r"\s*(?P<sensor>[^<>]*[^<>\s])\s*(?P<operator>[<>]=?)(?P<threshold>[^<>]+)")
-_LISTS = ("conditions", "ignore", "keep", "left_out")
+_LISTS = ("conditions", "ignore", "keep", "left_out", "attributes", "text_attributes")
 
 
 @record("failure_rule")
@@ -61,8 +61,9 @@ class Layout:
     `time_unit` names the measure of age, such as "cycles" or "hours". Timestamps become ages
     in that measure, counted from the column `start` or else from a unit's first reading.
     `failed` is a column, or "column=value". `keep` names columns that are sensors whatever they
-    look like, and `left_out` those that training found no use for. The last four fields settle
-    what a file leaves ambiguous.
+    look like, and `left_out` those that training found no use for. `date_order` to `sheet` settle
+    what a file leaves ambiguous. Of the `attributes`, training found `text_attributes` to be
+    labels and the others to be numbers.
     """
 
     unit: str | None = None
@@ -80,6 +81,13 @@ class Layout:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    attributes: tuple[str, ...] = ()
+    text_attributes: tuple[str, ...] = ()
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The columns that are read as numbers because a flag or a rule names them."""
+        return (*self.conditions, *self.keep, *([self.fails_at.sensor] if self.fails_at else []))
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
@@ -109,7 +117,8 @@ class Layout:
         return replace(remembered, **chosen | both)
 
 
-LAYOUT_OPTIONS = tuple(field.name for field in fields(Layout) if field.name != "left_out")
+_LEARNED = ("left_out", "text_attributes")
+LAYOUT_OPTIONS = tuple(field.name for field in fields(Layout) if field.name not in _LEARNED)
 
 
 def flag(option: str) -> str:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from fleetrul.data.assembly.extraction import NO_FLAGS, read_inputs
+from fleetrul.data.assembly.facts import attributes_by_life
 from fleetrul.data.assembly.grouping import group
 from fleetrul.data.assembly.lives import ended_by_rule, with_outcomes, without_stray_modes
 from fleetrul.data.assembly.merging import merged
 from fleetrul.data.columns.selection import select_columns
-from fleetrul.data.histories import Histories, History
+from fleetrul.data.histories import Histories, History, UnitFacts
 from fleetrul.data.layout import Layout, flag
 from fleetrul.data.load_options import Request
 from fleetrul.data.load_report import ReadingReport
@@ -38,7 +39,9 @@ def read_training(
     _warn_of_calendar_time(histories, report)
     _warn_of_stray_rows(histories, report)
     _warn_of_unlabelled_units(histories, report)
-    histories = select_columns(ended_by_rule(histories, report), histories, report)
+    histories = select_columns(
+        ended_by_rule(histories, report), histories, layout.attributes, report
+    )
     return without_stray_modes(_without_failures_at_zero(histories, report)), report
 
 
@@ -67,10 +70,23 @@ def _read(sources: Sequence[Any], request: Request) -> Histories:
     readings = read_inputs(sources, request)
     grouped = group(readings)
     parts = map(grouped.of, range(len(readings.unit_ids)))
-    units = [
-        History(unit, grouped.ages[part], readings.values[grouped.rows[part]], failed=False)
-        for unit, part in zip(readings.unit_ids, parts, strict=True)
-    ]
+    lives = [grouped.rows[part] for part in parts]
+    attributes = attributes_by_life(readings, lives, first=request.outcomes)
+    life_table = len(grouped.rows) == len(lives)
+    units = []
+    for number, (unit, rows) in enumerate(zip(readings.unit_ids, lives, strict=True)):
+        started = readings.starts is not None and not np.isnan(readings.starts[rows]).all()
+        facts = UnitFacts(attributes[number], age_known=started or not readings.stamped)
+        units.append(
+            History(
+                unit,
+                grouped.ages[grouped.of(number)],
+                readings.values[rows],
+                failed=False,
+                entered=0.0 if life_table else None,
+                facts=facts,
+            )
+        )
     if request.outcomes:
         units = with_outcomes(units, readings, grouped)
     if readings.stamped and readings.starts is None and request.remembered.start:
@@ -79,11 +95,13 @@ def _read(sources: Sequence[Any], request: Request) -> Histories:
             f'The model counts age from "{request.remembered.start}", which is not here. Age is '
             "counted from each unit's first reading.",
         )
-    return Histories(readings.columns, tuple(units), layout=readings.layout)
+    names = tuple(name for name in readings.attributes if name not in request.report.left_out)
+    return Histories(readings.columns, tuple(units), layout=readings.layout, attributes=names)
 
 
 def _for_model(histories: Histories, model: Trained, report: ReadingReport) -> Histories:
-    if absent := [name for name in model.columns if name not in histories.columns]:
+    present = histories.columns + histories.attributes
+    if absent := [name for name in model.columns if name not in present]:
         report.warn(
             "column_absent", f"The model reads columns that are not here: {listing(absent)}."
         )
@@ -107,6 +125,8 @@ def _with_named_columns(histories: Histories, request: Request) -> Histories:
             return tuple(dict.fromkeys(_named(name, option, columns) for name in stated))
         return tuple(found for name in getattr(layout, option) if (found := find(name, columns)))
 
+    for name in flags.attributes:
+        _named(name, "attributes", histories.attributes + columns)
     conditions, rule = spelt("conditions"), layout.fails_at
     sensors = tuple(name for name in columns if name not in conditions)
     if rule:
@@ -118,7 +138,7 @@ def _with_named_columns(histories: Histories, request: Request) -> Histories:
 def _named(name: str, option: str, columns: Sequence[str]) -> str:
     if (found := find(name, columns)) is None:
         raise InputError(
-            f'There is no column of readings "{name}" for {flag(option)}.'
+            f'There is no column "{name}" for {flag(option)}.'
             f"{suggestion(name, columns)} There are: {listing(columns, 40)}."
         )
     return found
@@ -137,11 +157,15 @@ def _warn_of_calendar_time(histories: Histories, report: ReadingReport) -> None:
 def _warn_of_stray_rows(histories: Histories, report: ReadingReport) -> None:
     """A mistyped id makes a unit of one row, which would pass for an early failure."""
     strays = [u.unit for u in histories.units if u.failed and u.end and len(u.times) == 1]
-    if strays and np.median([len(unit.times) for unit in histories.units]) >= 10:
+    if (
+        strays
+        and not histories.layout.failed
+        and np.median([len(unit.times) for unit in histories.units]) >= 10
+    ):
         report.warn(
             "single_reading",
-            f"Units with one reading are taken to have failed: {listing(strays)}. Check that "
-            "their ids are not mistyped.",
+            f"These units have one reading, and are taken to have failed: {listing(strays)}. "
+            "Check that their ids are not mistyped.",
         )
 
 

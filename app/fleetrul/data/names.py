@@ -3,12 +3,13 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from fleetrul.data.layout import Layout
+from fleetrul.data.words import as_number
 from fleetrul.errors import InputError
 from fleetrul.notices import Notice
 
@@ -92,14 +93,36 @@ def shortened(text: str) -> str:
     return printable + "..." * (len(text) > 60)
 
 
+def match_attributes(given: Mapping[str, Any], layout: Layout) -> dict[str, str | float]:
+    """Those of `given` that a model was trained with, in its spelling, as its text or numbers.
+
+    An empty value is left out, and so is text where numbers were trained on.
+    """
+    matched: dict[str, str | float] = {}
+    for written, value in given.items():
+        name = find(str(written), layout.attributes)
+        if name is None or value is None or (text := unit_id(str(value))) in ("", "nan"):
+            continue
+        if name in layout.text_attributes:
+            matched[name] = text
+        elif (number := as_number(text)) is not None:
+            matched[name] = number
+    return matched
+
+
 def match_sensors(given: Sequence[str], model: Trained) -> SensorMatch:
     """Spell `given` as the model does. Warn of unknown names, and refuse if all are unknown."""
     match = _match if sum(map(len, given)) < 10_000 else _match.__wrapped__
-    return match(tuple(given), model.columns, (*model.unused, *model.layout.left_out))
+    layout = model.layout
+    unused = (*model.unused, *layout.left_out, *layout.attributes)
+    return match(tuple(given), model.columns, unused, layout.attributes)
 
 
 @lru_cache(maxsize=256)
-def _match(given: tuple[str, ...], used: tuple[str, ...], unused: tuple[str, ...]) -> SensorMatch:
+def _match(
+    given: tuple[str, ...], used: tuple[str, ...], unused: tuple[str, ...], enough: tuple[str, ...]
+) -> SensorMatch:
+    """One of the `used` names must be given, unless there are none or one of `enough` is."""
     known = tuple(dict.fromkeys(used + unused))
     written: dict[str, str] = {}
     for name in given:
@@ -112,7 +135,7 @@ def _match(given: tuple[str, ...], used: tuple[str, ...], unused: tuple[str, ...
         written[spelling] = name
     unknown = [name for name in written if name not in known]
     absent = [name for name in used if name not in written]
-    if len(absent) == len(used):
+    if used and len(absent) == len(used) and written.keys().isdisjoint(enough):
         hint = suggestion(unknown[0], used) if unknown else ""
         raise InputError(
             f"No sensor that the model reads is among those given ({listing(written) or 'none'})."

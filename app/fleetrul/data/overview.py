@@ -33,6 +33,7 @@ class Overview:
     time_unit: str | None
     lives: tuple[float, ...]
     modes: dict[str, int]
+    attributes: tuple[str, ...]
 
     @classmethod
     def of(cls, histories: Histories) -> Self:
@@ -45,6 +46,7 @@ class Overview:
             time_unit=histories.layout.time_unit,
             lives=tuple(np.quantile(lives, [0, 0.5, 1]).tolist()) if lives else (),
             modes=dict(Counter(unit.mode for unit in histories.units if unit.mode is not None)),
+            attributes=histories.attributes,
         )
 
     def lines(self) -> list[str]:
@@ -59,6 +61,8 @@ class Overview:
         if self.modes:
             counts = (f"{mode} ({count})" for mode, count in self.modes.items())
             lines.append(f"Mode labels: {listing(counts)}")
+        if self.attributes:
+            lines.append(f"Attributes: {listing(self.attributes, 40)}")
         return lines
 
 

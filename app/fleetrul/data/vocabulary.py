@@ -62,6 +62,11 @@ _PATTERNS = {
     f"|failure(time|cycle|age))({_ANY_MEASURE}|capped|clipped)?",
 }
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
+_LIFETIME = re.compile(f"(life(time|span)?|duration|survivaltime|ttf)(in)?({_ANY_MEASURE})?")
+_OUTCOME_WORD = re.compile(
+    "fail|fault|broke|break(?!er)|downtime|repair|replace|scrap|remov|retire|dead|death|censor|"
+    "defect|damage|outcome|status|warranty|dispos|cause"
+)
 _BRACKETS = re.compile(r"[(\[（].*[)\]）]\s*$")  # noqa: RUF001
 
 
@@ -70,6 +75,15 @@ def role_of(name: str) -> str | None:
     """The role that a column's name suggests, such as "time" for "Operating hours (h)"."""
     bare = key(_BRACKETS.sub("", name[:100])) or key(name[:100])
     return next((role for role, words in _COMPILED.items() if words.fullmatch(bare)), None)
+
+
+def names_a_lifetime(name: str) -> bool:
+    return _LIFETIME.fullmatch(key(name[:100])) is not None
+
+
+def sounds_like_outcome(name: str) -> bool:
+    """Whether a name has a word for how a life ends, as "Downtime" and "failure_date" do."""
+    return _OUTCOME_WORD.search(key(name[:100])) is not None
 
 
 def measure_of(name: str) -> str | None:

@@ -1,10 +1,12 @@
 """Predictions for the units in files or data frames, with nothing stored."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fleetrul.data.histories import Histories
 from fleetrul.data.names import listing, shortened
+from fleetrul.errors import InputError
 from fleetrul.methods.model import Model, Prediction
 from fleetrul.notices import Notice
 from fleetrul.progress import track
@@ -21,15 +23,42 @@ class PredictionRow(NamedTuple):
 
 
 def predict_units(
-    model: Model, histories: Histories, level: float, cap: float | None
-) -> Iterator[PredictionRow]:
-    """A row for every unit, at its last reading, rounded as the service rounds it."""
-    units = histories.units
+    model: Model,
+    histories: Histories,
+    level: float,
+    cap: float | None,
+    within: Sequence[float] = (),
+) -> list[PredictionRow]:
+    """A row for every unit, at its last reading, rounded as the service rounds it.
+
+    Each horizon in `within` adds the probability of failure within it. The last column,
+    `more_than`, is there only if some unit's median lies beyond the ages seen in training.
+    """
+    units, rows = histories.units, []
     for unit in (
         track(units, "Predicting", len(units)) if len(units) > _UNITS_WORTH_PROGRESS else units
     ):
-        prediction = model.predict_from(unit.times, histories.values_of(unit, model.columns))
-        yield PredictionRow(_cells(unit.unit, prediction, level, cap), prediction.warnings)
+        prediction = model.predict_from(
+            unit.times, histories.values_of(unit, model.columns), unit.facts
+        )
+        cells = _cells(unit.unit, prediction, level, cap, within)
+        rows.append(PredictionRow(cells, prediction.warnings))
+    if all(row.cells["more_than"] is None for row in rows):
+        for row in rows:
+            del row.cells["more_than"]
+    return rows
+
+
+def horizons(within: Any) -> tuple[float, ...]:
+    """Horizons from a number, a list of numbers, or text such as "90,365"."""
+    items = within.split(",") if isinstance(within, str) else within
+    try:
+        found = [float(item) for item in (items if isinstance(items, Iterable) else [items])]
+    except (TypeError, ValueError):
+        found = [math.nan]
+    if not all(0 < horizon < math.inf for horizon in found):
+        raise InputError(f"--within takes numbers above 0, such as 90,365, not {within!r}.")
+    return tuple(dict.fromkeys(found))
 
 
 def warnings_by_kind(rows: Sequence[PredictionRow]) -> Iterator[str]:
@@ -44,7 +73,9 @@ def warnings_by_kind(rows: Sequence[PredictionRow]) -> Iterator[str]:
         yield f"Unit {shortened(first)}: {by_unit[first]}{also}"
 
 
-def _cells(unit: str, prediction: Prediction, level: float, cap: float | None) -> dict[str, Any]:
+def _cells(
+    unit: str, prediction: Prediction, level: float, cap: float | None, within: Sequence[float]
+) -> dict[str, Any]:
     rul = prediction.rul
     lower, upper = rul.interval(level)
     figures = {"median": rul.median, "mean": rul.mean, "lower": lower, "upper": upper}
@@ -54,6 +85,8 @@ def _cells(unit: str, prediction: Prediction, level: float, cap: float | None) -
         "unit": unit,
         "time": prediction.time,
         **{name: rounded(figure) for name, figure in figures.items()},
+        **{f"p_within_{h:.15g}": rounded_probability(float(rul.cdf(h))) for h in within},
         **{f"p_{mode.name}": rounded_probability(mode.probability) for mode in prediction.modes},
         "warnings": " ".join(dict.fromkeys(notice.code for notice in prediction.warnings)),
+        "more_than": None if prediction.more_than is None else rounded(prediction.more_than),
     }

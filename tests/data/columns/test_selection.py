@@ -2,7 +2,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetrul.errors import InputError
 from tests.tables import SENSORS, codes, fleet, life, read
 
 FLEET = fleet((40, 55, 47, 70, 62, 51, 66, 44), "abcdefgh")
@@ -86,15 +85,15 @@ def test_useless_columns_are_left_out_and_listed():
     assert (histories.sensors, codes(report)) == (SENSORS, [])
     assert report.left_out == {
         "unnamed 1": "an index, or no name",
-        "crew": "not numbers",
+        "crew": "constant",
         "rated": "constant",
         "valve": "only two values",
         "again": "a copy of wear",
         "blank": "empty",
         "meter": "counts time or rows",
         "n": "counts time or rows",
-        "bore": "never changes within a unit; see --conditions",
     }
+    assert histories.attributes == ("bore",)
     assert {*histories.layout.left_out} == {*report.left_out}
     assert read(frame, conditions="bore,valve")[0].conditions == ("bore", "valve")
 
@@ -109,6 +108,13 @@ def test_load_is_a_condition_unless_it_wears():
     assert read(FLEET.rename({"wear": "load"}))[0].conditions == ()
 
 
-def test_no_usable_column_is_refused():
-    with pytest.raises(InputError, match=r"No column is left.*rated \(constant\)"):
-        read(FLEET.select("unit", "time", rated=1.5))
+def test_no_usable_column_is_a_warning():
+    histories, report = read(FLEET.select("unit", "time", rated=1.5))
+    assert (histories.columns, codes(report)) == ((), ["no_sensors"])
+    assert "rated (constant)" in report.warnings[0].message
+
+
+def test_a_counter_that_is_nearly_always_zero_stays_a_sensor():
+    errors = pl.when((pl.col("unit") == "h") & (TIME > 20)).then(8).otherwise(0)
+    histories, report = read(FLEET.with_columns(errors=errors, failed=pl.col("unit") < "c"))
+    assert (histories.sensors[-1], histories.attributes, codes(report)) == ("errors", (), [])

@@ -11,9 +11,10 @@ import polars as pl
 
 from fleetrul.arrays import Array
 from fleetrul.data.assembly.readings import Readings, joined
+from fleetrul.data.columns.attributes import read_attributes
 from fleetrul.data.columns.clock import Times, holds_timestamps, read_times, require_ages
 from fleetrul.data.columns.measurements import read_values
-from fleetrul.data.columns.outcomes import read_failures, read_modes
+from fleetrul.data.columns.outcomes import read_failures, read_modes, set_outcomes_aside
 from fleetrul.data.columns.roles import Columns, time_column, unit_column, unit_column_by_contents
 from fleetrul.data.columns.unit_ids import Labels, units_from_column, units_from_restarts
 from fleetrul.data.layout import Layout
@@ -106,6 +107,9 @@ def _from_table(table: Table, request: Request, name: str | None, alone: bool) -
     if failed is None and modes and modes.running.any():
         failed = np.where(modes.running, 0.0, np.nan)
         request.report.note(f'Units with no failure in "{modes.column}" are censored.')
+    if not request.outcomes:
+        set_outcomes_aside(columns, request)
+    attributes = read_attributes(columns, units, request)
     sensors, values = read_values(columns, request, strict=name is None)
     layout = replace(
         request.layout,
@@ -129,13 +133,16 @@ def _from_table(table: Table, request: Request, name: str | None, alone: bool) -
         starts=starts,
         failed=failed,
         modes=modes.labels if modes else None,
+        attributes=attributes,
     )
 
 
 def _columns(table: Table, request: Request) -> Columns:
     """The columns that are neither ignored nor an index."""
     layout, names = request.layout, table.frame.columns
-    wanted = [name for name in (layout.unit, layout.time, *layout.keep, *layout.conditions) if name]
+    wanted = [
+        name for name in (layout.unit, layout.time, *layout.measured, *layout.attributes) if name
+    ]
     ignored = list(layout.ignore)
     for role, stated in (("unit", layout.unit), ("time", layout.time)):
         if request.model and stated and not find(stated, names):
@@ -144,12 +151,22 @@ def _columns(table: Table, request: Request) -> Columns:
     for name in names:
         if find(name, ignored):
             request.report.left_out[name] = "ignored"
-        elif role_of(name) == "index" and not (find(name, wanted) or holds_timestamps(table, name)):
+        elif not find(name, wanted) and _is_index(table, name, request):
             request.report.left_out[name] = "an index, or no name"
         else:
             free.append(name)
     known = request.model.columns if request.model else ()
     return Columns(table, request.flags, request.remembered, known, free)
+
+
+def _is_index(table: Table, name: str, request: Request) -> bool:
+    """It is named like one. A "row" whose values recur is a place, such as a cabinet's row."""
+    if role_of(name) != "index" or holds_timestamps(table, name):
+        return False
+    if request.model:
+        return not find(name, request.model.columns)
+    cells = table.frame[name]
+    return name.startswith("unnamed") or 2 * cells.n_unique() > len(cells)
 
 
 def _units(

@@ -43,7 +43,8 @@ def merged(read: Histories | None, stored: Histories, request: Request) -> Histo
             units.append(replace(life, unit=f"{life.unit} (service)") if life.unit in ids else life)
     if twice:
         request.report.note(f"Lives that are also in the files, counted once: {twice:,}")
-    return Histories(columns, tuple(units), layout=read.layout)
+    attributes = tuple(dict.fromkeys(read.attributes + stored.attributes))
+    return Histories(columns, tuple(units), layout=read.layout, attributes=attributes)
 
 
 def _same_life(one: History, other: History) -> bool:

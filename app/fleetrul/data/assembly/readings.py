@@ -1,10 +1,11 @@
 """Readings in columns, in the order of the rows they came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import polars as pl
 
 from fleetrul.arrays import Array, Indices
 from fleetrul.data.layout import Layout
@@ -21,7 +22,8 @@ class Readings:
 
     `times` are ages, or Unix seconds if `stamped`; then `starts` may give the second at which
     each row's unit was new. `failed` is 1 or 0 for a row, and NaN where the table does not say.
-    `modes` holds a label or None. `layout` names the columns as they were found.
+    `modes` holds a label or None, and each of the `attributes` text, a number or null. `layout`
+    names the columns as they were found.
     """
 
     unit_ids: tuple[str, ...]
@@ -36,6 +38,7 @@ class Readings:
     starts: Array | None = None
     failed: Array | None = None
     modes: np.ndarray[Any, Any] | None = None
+    attributes: dict[str, pl.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -98,7 +101,19 @@ def joined(parts: Sequence[Readings], names: Sequence[str]) -> Readings:
         starts=stacked("starts", np.nan),
         failed=stacked("failed", np.nan),
         modes=stacked("modes", None),
+        attributes=_stacked_attributes(parts),
     )
+
+
+def _stacked_attributes(parts: Sequence[Readings]) -> dict[str, pl.Series]:
+    names: list[str] = []
+    frames = []
+    for part in parts:
+        spelt = {find(name, names) or name: cells for name, cells in part.attributes.items()}
+        names += [name for name in spelt if name not in names]
+        frames.append(pl.DataFrame({"": np.zeros(len(part), dtype=bool), **spelt}))
+    stacked = pl.concat(frames, how="diagonal_relaxed")
+    return {name: stacked[name] for name in names}
 
 
 def _check_times_agree(parts: Sequence[Readings]) -> None:

@@ -14,6 +14,8 @@ from fleetrul.arrays import Array, Indices, Mask
 
 _EXACT = 0.005
 _FEWEST_ROWS = 20
+# Resets are rare. A count of pending faults, which are cleared now and then, falls this often.
+_FALLS_PER_RISE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,20 @@ class Trace:
     @property
     def is_static(self) -> bool:
         return not self.steps.any()
+
+    @property
+    def is_counter(self) -> bool:
+        """It holds whole numbers from 0 up that rise, apart from the odd reset."""
+        rises, falls = np.count_nonzero(self.steps > 0), np.count_nonzero(self.steps < 0)
+        whole = (self.values >= 0).all() and (self.values == self.values.round()).all()
+        return bool(whole and rises and falls <= _FALLS_PER_RISE * rises)
+
+    @property
+    def share_changing(self) -> float:
+        """The share of the units with several values whose values are not all equal."""
+        spreads = np.maximum.reduceat(self.values, self.firsts) - self.values[self.firsts]
+        spreads += self.values[self.firsts] - np.minimum.reduceat(self.values, self.firsts)
+        return np.count_nonzero(spreads) / max(1, np.count_nonzero(self.lasts > self.firsts))
 
     def within_units(self, array: Array) -> Array:
         """`array` less each unit's mean of it."""

@@ -7,6 +7,7 @@ import numpy as np
 from fleetrul.arrays import Indices, Mask
 from fleetrul.data.columns.roles import Columns
 from fleetrul.data.columns.unit_ids import Labels, read_labels
+from fleetrul.data.load_options import Request
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import find, key, listing, shortened, unit_id
 from fleetrul.data.tables.numbers import MISSING, holds_numbers
@@ -160,3 +161,13 @@ def _meanings(table: Table, column: str, labels: Labels) -> list[bool]:
                 f"and 0, or name the value that means failure, as in --failed '{column}=VALUE'."
             )
     return [meaning[word] for word in words]
+
+
+def set_outcomes_aside(columns: Columns, request: Request) -> None:
+    """Where outcomes are not asked for, their columns are still no sensors."""
+    failed = find((request.layout.failed or "").partition("=")[0], columns.free)
+    marks = [failed] if failed else columns.named_like("failed", "censored")
+    columns.take(*marks, find(request.layout.mode or "", columns.free), *columns.named_like("mode"))
+    if marks and request.spare:
+        message = f'The column "{marks[0]}" is not stored. Record a failure as an event.'
+        request.report.warn("outcome_not_stored", message)

@@ -19,7 +19,7 @@ from fleetrul.data.layout import Layout, flag
 from fleetrul.data.names import find, key, listing, shortened, suggestion
 from fleetrul.data.tables.numbers import holds_numbers
 from fleetrul.data.tables.table import Table
-from fleetrul.data.vocabulary import measure_of, role_of
+from fleetrul.data.vocabulary import measure_of, names_a_lifetime, role_of
 from fleetrul.errors import InputError
 
 _SHAPE = "one row per reading, with a column for the unit, one for the time and one per sensor"
@@ -45,6 +45,7 @@ class Columns:
     def named_like(self, *roles: str | None) -> list[str]:
         """The free columns whose names suggest one of `roles`, and that have no other use."""
         spoken_for = [*self.sensors, *self.flags.conditions, *self.flags.keep]
+        spoken_for += self.flags.attributes
         spoken_for += [self.flags.unit or "", self.flags.time or "", self.flags.mode or ""]
         names = [name for name in self.free if role_of(name) in roles]
         return [name for name in names if not find(name, spoken_for)]
@@ -79,7 +80,9 @@ def unit_column(columns: Columns) -> str | None:
         return plain[0]
     counters = [name for name in weak if frame[name].n_unique() == frame.height > 2]
     candidates = strong or [name for name in weak if name not in counters]
-    if counters and not candidates:
+    if counters and not candidates and _lifetime_column(columns):
+        candidates = counters
+    elif counters and not candidates:
         raise InputError(
             f'{columns.table.source}: the column "{counters[0]}" is different on every row. Pass '
             f"--unit '{counters[0]}' if it names units, or else --ignore '{counters[0]}'."
@@ -131,6 +134,7 @@ def time_column(columns: Columns, unit: str | None) -> str:
     found = (
         named
         or [name for name in weak if _share_of_steps(table, name, unit, rising=True) > 0.8]
+        or _lifetime_column(columns)
         or [n for n in columns.free if holds_timestamps(table, n) and role_of(n) != "start"]
     )
     if (chosen := columns.only("time", found)) is None:
@@ -142,6 +146,14 @@ def time_column(columns: Columns, unit: str | None) -> str:
             f"or pass --time '{chosen}' if the two are the same measure."
         )
     return chosen
+
+
+def _lifetime_column(columns: Columns) -> list[str]:
+    """In a life table, which has outcomes and no other time, the column of each unit's life."""
+    if columns.named_like("time", "calendar", "maybe time"):
+        return []
+    has_outcomes = columns.flags.failed or columns.named_like("failed", "censored", "maybe failed")
+    return [name for name in columns.free if has_outcomes and names_a_lifetime(name)]
 
 
 def _share_of_steps(table: Table, name: str, unit: str | None, rising: bool) -> float:

@@ -1,47 +1,55 @@
 """Sorts a training set's columns into sensors, conditions and those to leave out."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fleetrul.arrays import Array
+from fleetrul.data.columns.attribute_selection import select_attributes
+from fleetrul.data.columns.attributes import MOST_CHANGING
 from fleetrul.data.columns.leaks import Trace, leak_in
-from fleetrul.data.histories import Histories, History
+from fleetrul.data.histories import Histories
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing
 from fleetrul.data.vocabulary import role_of
-from fleetrul.errors import InputError
 
 _LEAK = "gives the answer away"
 _CLOCK = "counts time or rows"
 _STATIC = "never changes within a unit; see --conditions"
+# The tests for leaks sort a column several times, and a sample of this size decides them.
 _ROWS_TO_JUDGE_BY = 200_000
+_UNITS_TO_JUDGE_BY = 20
+# Larger values are clipped, so that their squares stay finite.
 _LARGEST_VALUE = 1e50
 
 
-def select_columns(histories: Histories, uncut: Histories, report: ReadingReport) -> Histories:
-    """The histories with only the columns that a model can honestly learn from.
+def select_columns(
+    histories: Histories, uncut: Histories, named: Sequence[str], report: ReadingReport
+) -> Histories:
+    """The histories with only the columns and attributes that a model can honestly learn from.
 
     `uncut` has the rows after a failure rule was met, as a leak may count down to the last row.
+    `named` are the attributes that the user asked for.
     """
     layout, columns = histories.layout, histories.columns
     insisted = {*layout.keep, *([layout.fails_at.sensor] if layout.fails_at else [])}
     outcomes_stated = bool(layout.failed or layout.fails_at)
-    conditions, reasons = list(histories.conditions), {}
+    conditions, reasons, constants = list(histories.conditions), {}, {}
     seen: dict[int, str] = {}
-    to_last_row = replace(uncut, units=tuple(replace(unit, failed=True) for unit in uncut.units))
-    for index, name in enumerate(columns):
-        trace = _trace(histories, index)
+    uncut_traces = _traces(uncut, to_last_row=True) if layout.fails_at else [None] * len(columns)
+    for name, whole, uncut_trace in zip(columns, _traces(histories), uncut_traces, strict=True):
         if name in insisted:
             continue
+        trace = _sample(whole)
         if not outcomes_stated and (mark := _mark_at_some_ends(trace)) is not None:
             report.warn(
                 "possible_outcome",
                 f'"{name}" changes only on the last row of some units. If it marks those that '
                 f"failed, pass --failed '{name}={mark:g}'.",
             )
-        if _leaks(name, trace, report) or (
-            layout.fails_at and _leaks(name, _trace(to_last_row, index), report)
+            reasons[name] = "only two values"
+        elif _leaks(name, trace, report) or (
+            uncut_trace and _leaks(name, _sample(uncut_trace), report)
         ):
             reasons[name] = _LEAK
             if not outcomes_stated:
@@ -49,51 +57,72 @@ def select_columns(histories: Histories, uncut: Histories, report: ReadingReport
         elif not histories.conditions and _is_condition(name, trace):
             conditions.append(name)
         elif name not in conditions:
-            whole = _column(histories, name)
-            original = seen.setdefault(hash(whole.tobytes()), name)
-            if reason := _uselessness(name, whole, trace, original):
+            original = seen.setdefault(hash((whole.values.tobytes(), whole.ages.tobytes())), name)
+            if reason := _uselessness(name, whole, original):
                 reasons[name] = reason
-    sensors = [name for name in columns if name not in (*reasons, *conditions)]
-    sensors = sensors or [name for name, reason in reasons.items() if reason == _CLOCK]
-    report.left_out |= {name: reason for name, reason in reasons.items() if name not in sensors}
-    if not sensors:
-        found = listing(
-            f"{name} ({why.partition(';')[0]})" for name, why in report.left_out.items()
-        )
-        raise InputError(
-            f"No column is left to use as a sensor. Left out: {found or 'none'}. Add a column of "
-            "readings, or insist on one with --keep."
-        )
+            if original == name and _describes_units(whole):
+                constants[name] = np.full(len(histories.units), np.nan)
+                constants[name][whole.units[whole.firsts]] = whole.values[whole.firsts]
+    report.left_out |= reasons
+    histories = select_attributes(histories, constants, named, report)
+    return _with_only_useful(histories, conditions, reasons, report)
+
+
+def _with_only_useful(
+    histories: Histories, conditions: list[str], reasons: dict[str, str], report: ReadingReport
+) -> Histories:
+    others = {*reasons, *conditions, *report.left_out}
+    sensors = [name for name in histories.columns if name not in others]
+    if not (sensors or histories.attributes):
+        sensors = [name for name, reason in reasons.items() if reason == _CLOCK]
+    for name in sensors:
+        report.left_out.pop(name, None)
+    if not (sensors or histories.attributes):
+        _warn_of_age_alone(report)
     kept = tuple(name for name in conditions if name not in reasons)
-    layout = replace(layout, conditions=kept, left_out=tuple(report.left_out))
+    layout = replace(histories.layout, conditions=kept, left_out=tuple(report.left_out))
     return replace(histories, layout=layout).arranged(tuple(sensors), kept)
 
 
-def _column(histories: Histories, name: str) -> Array:
-    index = histories.columns.index(name)
-    return np.concatenate([unit.values[:, index] for unit in histories.units])
+def _warn_of_age_alone(report: ReadingReport) -> None:
+    if report.left_out:
+        found = listing(f"{n} ({why.partition(';')[0]})" for n, why in report.left_out.items())
+        report.warn(
+            "no_sensors",
+            f"No column is left to use as a sensor, so the model goes by age alone. Left out: "
+            f"{found}. Insist on one with --keep.",
+        )
 
 
-def _trace(histories: Histories, index: int) -> Trace:
-    """A column's values, in as many of the units that have any as it takes to judge it."""
-    units: list[History] = []
-    rows = 0
-    for unit in histories.units:
-        if not np.isnan(unit.values[:, index]).all():
-            units.append(unit)
-            rows += len(unit.times)
-        if rows > _ROWS_TO_JUDGE_BY and len(units) >= 20:
-            break
-    units = units or [histories.units[0]]
+def _traces(histories: Histories, to_last_row: bool = False) -> Iterator[Trace]:
+    """Each column's known values. With `to_last_row`, every unit counts as failed."""
+    units = histories.units
     counts = [len(unit.times) for unit in units]
-    values = np.concatenate([unit.values[:, index] for unit in units])
-    return Trace(
-        values=np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE),
-        units=np.repeat(np.arange(len(units)), counts),
-        ages=np.minimum(np.concatenate([unit.times for unit in units]), _LARGEST_VALUE),
-        ends=np.repeat([min(unit.end, _LARGEST_VALUE) for unit in units], counts),
-        failed=np.repeat([unit.failed for unit in units], counts),
-    ).rows(~np.isnan(values))
+    owners = np.repeat(np.arange(len(units)), counts)
+    ages = np.minimum(np.concatenate([unit.times for unit in units]), _LARGEST_VALUE)
+    ends = np.repeat([min(unit.end, _LARGEST_VALUE) for unit in units], counts)
+    failed = np.repeat([unit.failed or to_last_row for unit in units], counts)
+    for index in range(len(histories.columns)):
+        values = np.concatenate([unit.values[:, index] for unit in units])
+        clipped = np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE)
+        yield Trace(clipped, owners, ages, ends, failed).rows(~np.isnan(values))
+
+
+def _sample(trace: Trace) -> Trace:
+    """As many whole units as it takes to judge a column."""
+    enough = max(_UNITS_TO_JUDGE_BY, int(np.searchsorted(trace.firsts, _ROWS_TO_JUDGE_BY)))
+    if enough >= len(trace.firsts):
+        return trace
+    return trace.rows(np.arange(len(trace.values)) < trace.firsts[enough])
+
+
+def _describes_units(trace: Trace) -> bool:
+    """It differs between units, is constant within most, and counts nothing."""
+    if len(trace.firsts) < 2 or trace.share_changing > MOST_CHANGING or trace.is_counter:
+        return False
+    _, counts = np.unique(trace.values[trace.firsts], return_counts=True)
+    # Where nearly all units start alike, the few changes are what the column has to say.
+    return trace.is_static or counts.max() < (1 - MOST_CHANGING) * counts.sum()
 
 
 def _leaks(name: str, trace: Trace, report: ReadingReport) -> bool:
@@ -144,18 +173,20 @@ def _is_condition(name: str, trace: Trace) -> bool:
     return bool(abs(values @ ages) <= 0.2 * np.linalg.norm(values) * np.linalg.norm(ages))
 
 
-def _uselessness(name: str, whole: Array, trace: Trace, original: str) -> str | None:
-    known = whole[~np.isnan(whole)]
+def _uselessness(name: str, trace: Trace, original: str) -> str | None:
+    known = trace.values
     if not len(known):
         return "empty"
     low, high = known.min(), known.max()
-    if not ((known > low) & (known < high)).any():
+    if not ((known > low) & (known < high)).any() and not trace.is_counter:
         return "constant" if low == high else "only two values"
     if original != name:
         return f"a copy of {original}"
     if trace.is_static and len(trace.firsts) > 1 and len(trace.steps):
         return _STATIC
-    counter = role_of(name) in ("maybe time", "time", "calendar") and (trace.steps > 0).all()
+    if not len(trace.steps):
+        return None
+    named = role_of(name) in ("maybe time", "time", "calendar") and (trace.steps > 0).all()
     with np.errstate(all="ignore"):
-        clock = trace.clock_rate is not None
-    return _CLOCK if counter or clock or (trace.steps == 1).all() else None
+        clock = _sample(trace).clock_rate is not None
+    return _CLOCK if named or clock or (trace.steps == 1).all() else None

@@ -24,6 +24,8 @@ from fleetrul.errors import InputError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_BYTES = 8 << 20
+# A spreadsheet may pad its rows with empty cells up to this width.
+_WIDEST_ROW = 16_384
 _MOST_CLUES = 10_000
 _REMARK = re.compile(r"\s*(#|//|```|\(\d+ rows|\x1a)")
 _BLANK_LINE = re.compile(rb"\n(?=\n)")
@@ -92,6 +94,8 @@ def _rows(text: bytes, separator: str, source: Source) -> Iterator[tuple[int, in
         for row in reader:
             if reader.line_num > done + 1 and _swallows_rows(row, separator):
                 raise csv.Error
+            if len(row) > _WIDEST_ROW:
+                check_shape(source.name, 0, len(row), source.largest)
             yield done + 1, reader.line_num, row
             done = reader.line_num
     except csv.Error:
@@ -136,7 +140,8 @@ def _decimal(text: bytes, separator: str, body: list[list[str]], source: Source)
 
 def _numeric_columns(header: Header, body: list[list[str]], source: Source) -> list[str]:
     """The columns worth trying as numbers. Ids such as 007 must stay text."""
-    named = [find(name, header.names) for name in (source.layout.unit, source.layout.mode) if name]
+    labels = (source.layout.unit, source.layout.mode, *source.layout.text_attributes)
+    named = [find(name, header.names) for name in labels if name]
     numeric = []
     for index, name in enumerate(header.names):
         cells = [cell for row in body[:4] for cell in row[index : index + 1] if cell.strip()]
