@@ -3,19 +3,20 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import field, fields, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from fleetrul.arrays import Array, Mask
+from fleetrul.data.conditions import Condition, parse_condition
 from fleetrul.errors import InputError
 from fleetrul.records import record
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _RULE = re.compile(r"\s*(?P<sensor>[^<>]*[^<>\s])\s*(?P<operator>[<>]=?)(?P<threshold>[^<>]+)")
-_LISTS = ("conditions", "ignore", "keep", "left_out", "attributes", "text_attributes")
+_LISTS = ("conditions", "ignore", "keep", "left_out", "attributes", "text_attributes", "missing")
 
 
 @record("failure_rule")
@@ -54,6 +55,29 @@ class FailureRule:
         return f"{self.sensor}{self.operator}{self.threshold:.15g}"
 
 
+@record("sampling")
+class Sampling:
+    """How raw values become readings, as training found it. See `alignment`.
+
+    Lengths are in seconds, or in the measure of age if that is no time. Periods begin `offset`
+    after a multiple of `period`; with a period of 0, each row is a reading. The tags of one scan
+    are stamped within `slack` of each other. A `slow` sensor keeps its last value for at most the
+    length given, and one logged `on_change` until its next. `running_share` is the fleet's.
+    """
+
+    period: float = 0.0
+    offset: float = 0.0
+    slack: float = 0.0
+    slow: dict[str, float] = field(default_factory=dict)
+    on_change: tuple[str, ...] = ()
+    running_share: float = 1.0
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        """The sensors whose values are carried forward, and so repeat."""
+        return (*self.slow, *self.on_change)
+
+
 @record("layout")
 class Layout:
     """Which column is which. A role that is None is recognised from the file, or absent.
@@ -63,7 +87,7 @@ class Layout:
     `failed` is a column, or "column=value". `keep` names columns that are sensors whatever they
     look like, and `left_out` those that training found no use for. `date_order` to `sheet` settle
     what a file leaves ambiguous. Of the `attributes`, training found `text_attributes` to be
-    labels and the others to be numbers.
+    labels and the others to be numbers. The options from `tags` on are for a plant's exports.
     """
 
     unit: str | None = None
@@ -83,11 +107,33 @@ class Layout:
     sheet: str | None = None
     attributes: tuple[str, ...] = ()
     text_attributes: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    tags: str | None = None
+    every: str | None = None
+    running_when: str | None = None
+    failure_when: str | None = None
+    renewal_when: str | None = None
+    sampling: Sampling | None = None
+
+    @property
+    def running(self) -> Condition | None:
+        """What holds while a unit runs. Without it, units always do."""
+        return self.condition("running_when")
+
+    @property
+    def aligns(self) -> bool:
+        """Whether raw values must pass through an `Aligner` to become readings."""
+        return bool(self.running_when or (self.sampling and self.sampling.period))
+
+    def condition(self, option: str) -> Condition | None:
+        text = getattr(self, option)
+        return parse_condition(text, flag(option)) if text else None
 
     @property
     def measured(self) -> tuple[str, ...]:
         """The columns that are read as numbers because a flag or a rule names them."""
-        return (*self.conditions, *self.keep, *([self.fails_at.sensor] if self.fails_at else []))
+        ruled = (self.fails_at and self.fails_at.sensor, self.running and self.running.column)
+        return (*self.conditions, *self.keep, *filter(None, ruled))
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
@@ -100,6 +146,8 @@ class Layout:
             if (value := getattr(layout, name)) not in (None, *choices):
                 allowed = " or ".join(f'"{choice}"' for choice in choices)
                 raise InputError(f'{flag(name)} must be {allowed}, not "{value}".')
+        for name in ("running_when", "failure_when", "renewal_when"):
+            layout.condition(name)
         return layout
 
     def as_options(self) -> dict[str, Any]:
@@ -107,7 +155,7 @@ class Layout:
         return {
             name: list(value) if isinstance(value, tuple) else str(value)
             for name, value in vars(self).items()
-            if value
+            if value and name != "sampling"
         }
 
     def over(self, remembered: Self) -> Self:
@@ -117,8 +165,8 @@ class Layout:
         return replace(remembered, **chosen | both)
 
 
-_LEARNED = ("left_out", "text_attributes")
-LAYOUT_OPTIONS = tuple(field.name for field in fields(Layout) if field.name not in _LEARNED)
+_LEARNED = ("left_out", "text_attributes", "sampling")
+LAYOUT_OPTIONS = tuple(f.name for f in fields(Layout) if f.name not in _LEARNED)
 
 
 def flag(option: str) -> str:
@@ -129,7 +177,7 @@ def _option(name: str, value: Any) -> Any:
     if name in _LISTS:
         items = value.split(",") if isinstance(value, str) else value
         if not isinstance(items, list | tuple) or not all(isinstance(i, str) for i in items):
-            raise InputError(f"{flag(name)} must be a list of column names, not {value!r}.")
+            raise InputError(f"{flag(name)} must be a list of names, not {value!r}.")
         return tuple(dict.fromkeys(item.strip() for item in items if item.strip()))
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{flag(name)} must be some text, not {value!r}.")

@@ -1,10 +1,45 @@
 """What a caller wants from the reader."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import Trained
+
+RECORD_OPTIONS = ("events", "assets")
+
+
+@dataclass(frozen=True)
+class Records:
+    """What is read beside the readings: logs of `events`, and registers of `assets`.
+
+    Each is a file, a folder or a data frame. Whatever is dated after `as_of`, in Unix seconds, is
+    left out as if it had not happened yet.
+    """
+
+    events: tuple[Any, ...] = ()
+    assets: tuple[Any, ...] = ()
+    as_of: float | None = None
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """From flags or a recipe, where each is one source or a list of them."""
+
+        def sources(given: Any) -> tuple[Any, ...]:
+            return (
+                ()
+                if given is None
+                else tuple(given)
+                if isinstance(given, list | tuple)
+                else (given,)
+            )
+
+        return cls(sources(options.get("events")), sources(options.get("assets")))
+
+
+NO_RECORDS = Records()
 
 
 @dataclass(frozen=True)
@@ -20,6 +55,7 @@ class Request:
     outcomes: bool = False
     spare: bool = True
     report: ReadingReport = field(default_factory=ReadingReport)
+    records: Records = NO_RECORDS
 
     @property
     def layout(self) -> Layout:

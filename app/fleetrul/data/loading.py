@@ -126,7 +126,7 @@ def _with_named_columns(histories: Histories, request: Request) -> Histories:
         return tuple(found for name in getattr(layout, option) if (found := find(name, columns)))
 
     for name in flags.attributes:
-        _named(name, "attributes", histories.attributes + columns)
+        _named(name, "attributes", (*histories.attributes, *columns, *request.report.left_out))
     conditions, rule = spelt("conditions"), layout.fails_at
     sensors = tuple(name for name in columns if name not in conditions)
     if rule:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, Protocol
 
 from fleetrul.data.layout import Layout
 from fleetrul.data.words import as_number
+from fleetrul.data.words import key as key
 from fleetrul.errors import InputError
 from fleetrul.notices import Notice
 
 _MOST_LISTED = 12
-_PUNCTUATION = re.compile(r"[\W_]+")
 _INVISIBLE = re.compile("[\0\ufeff\u200b]")
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"(0|[1-9]\d{0,14})[.,]0+|\d([.,]\d+)?E\+(0?\d|1[0-4])", re.A)
 
@@ -55,11 +55,6 @@ def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
     """A sort key that puts pump2 before pump10."""
     parts = re.split(r"0*([0-9]+)", name)
     return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
-
-
-def key(name: str) -> str:
-    """What is left of a name without its case, spacing and punctuation."""
-    return _PUNCTUATION.sub("", unicodedata.normalize("NFKC", name).casefold())
 
 
 def find(name: str, among: Sequence[str]) -> str | None:
@@ -114,8 +109,9 @@ def match_sensors(given: Sequence[str], model: Trained) -> SensorMatch:
     """Spell `given` as the model does. Warn of unknown names, and refuse if all are unknown."""
     match = _match if sum(map(len, given)) < 10_000 else _match.__wrapped__
     layout = model.layout
-    unused = (*model.unused, *layout.left_out, *layout.attributes)
-    return match(tuple(given), model.columns, unused, layout.attributes)
+    others = (*layout.attributes, *([layout.running.column] if layout.running else []))
+    unused = (*model.unused, *layout.left_out, *others)
+    return match(tuple(given), model.columns, unused, unused if layout.aligns else others)
 
 
 @lru_cache(maxsize=256)
