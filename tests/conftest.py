@@ -1,23 +1,20 @@
 """Fixtures for what lives outside the checkout: public data and a PostgreSQL server."""
 
-import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.databases"]
+from tests.outside import outside, summarise_skips
+
+pytest_plugins = ["tests.databases", "tests.postgres"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 
 
-def outside(variable, what):
-    """The value of an environment variable. Without it a test skips, or in CI fails."""
-    if value := os.environ.get(variable):
-        return value
-    message = f"set {variable} to {what}"
-    return pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+def pytest_terminal_summary(terminalreporter):
+    summarise_skips(terminalreporter)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -11,8 +12,17 @@ from tempfile import NamedTemporaryFile
 
 import httpx
 
+from tests.forking import ForkedCommand
+
 PATIENCE = 180
 """Seconds to wait for anything. Only a failing test waits that long."""
+
+FLEETRUL = [sys.executable, "-m", "fleetrul"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def eventually(check, what="the condition", pause=0.05):
@@ -27,10 +37,14 @@ def eventually(check, what="the condition", pause=0.05):
 
 
 class Process:
-    """A command in its own process group, with its output in a file in `folder`."""
+    """A command in its own process group, with its output in a file in `folder`.
 
-    def __init__(self, command, folder, env=None):
-        self.command, self.folder = [str(word) for word in command], folder
+    `python -m fleetrul` is forked with its imports done, unless `fresh` asks for a new interpreter.
+    """
+
+    def __init__(self, command, folder, env=None, user=None, fresh=False):
+        self.command, self.folder, self.user = [str(word) for word in command], folder, user
+        self.fresh = fresh or self.command[: len(FLEETRUL)] != FLEETRUL
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("FLEETRUL_")}
         self.env = inherited | {"PYTHONUNBUFFERED": "1"} | (env or {})
         self.process = None
@@ -52,6 +66,10 @@ class Process:
     def start(self):
         with NamedTemporaryFile(dir=self.folder, suffix=".log", delete=False) as log:
             self._log = self.folder / log.name
+            if not self.fresh:
+                arguments = self.command[len(FLEETRUL) :]
+                self.process = ForkedCommand(arguments, self.folder, self.env, self._log)
+                return
             self.process = subprocess.Popen(
                 self.command,
                 cwd=self.folder,
@@ -60,6 +78,7 @@ class Process:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                user=self.user,
             )
 
     def log(self):
@@ -80,6 +99,7 @@ class Process:
         if self.process and self.process.returncode is None:
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.kill()  # It may not have made its group yet.
             self.process.wait()
 
     def stop(self):
@@ -91,11 +111,16 @@ class Process:
 class Server(Process):
     """`fleetrul serve`, ready for requests at `url` and through the client `http`."""
 
-    def __init__(self, database_url, *arguments, folder, env=None, command="serve", program=None):
-        program = program or [sys.executable, "-m", "fleetrul"]
+    def __init__(
+        self, database_url, *arguments, folder, env=None, command="serve", program=None, fresh=False
+    ):
+        program = program or FLEETRUL
         database = {"FLEETRUL_DATABASE_URL": str(database_url)} if database_url else {}
         super().__init__(
-            [*program, command, *arguments, "--port", 0], folder, database | (env or {})
+            [*program, command, *arguments, "--port", 0],
+            folder,
+            database | (env or {}),
+            fresh=fresh or "--workers" in arguments,
         )
         self.http = httpx.Client(timeout=PATIENCE, trust_env=False)
 
