@@ -1,5 +1,6 @@
 """Path and query parameters that several routes share."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
@@ -54,6 +55,14 @@ def _instant_in_query(given: str) -> Instant:
     return _instant(age)
 
 
+def _timestamp(given: str) -> float:
+    try:
+        # An offset's plus sign that was not percent-encoded arrives as a space.
+        return parse_timestamp(re.sub(r"(T[\d:.]+) (\d\d(?::?\d\d)?)$", r"\1+\2", given))
+    except InputError:
+        raise ValueError("Give a timestamp such as 2024-01-31T14:30:00Z") from None
+
+
 def as_field(check: Callable[[str], str], text: str) -> str:
     """Run a check so that pydantic reports its refusal under the field's name."""
     try:
@@ -86,7 +95,13 @@ Version = Annotated[
 ]
 Level = Annotated[float, Query(gt=0, lt=1, description="The probability inside the interval.")]
 Within = Annotated[
-    float | None, Query(ge=0, le=LARGEST_AGE, description="A time from the last reading.")
+    float | None, Query(ge=0, le=LARGEST_AGE, description="A time ahead, in the model's unit.")
+]
+At = Annotated[
+    Any,
+    Query(description="A timestamp to take for the present."),
+    PlainValidator(_timestamp),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
 LifeNumber = Annotated[
     int | None, Query(ge=1, description="One of the unit's lives. By default, the present one.")

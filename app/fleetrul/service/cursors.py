@@ -24,3 +24,14 @@ def from_cursor(cursor: str) -> Position:
     except (ValueError, struct.error):
         pass
     raise InputError('cursor: This is not the value of "next" from an earlier page.')
+
+
+def to_timed_cursor(position: Position, now: float | None) -> str:
+    """A place in a list whose order depends on the clock, if `now` is given."""
+    return to_cursor(position) + ("" if now is None else "." + to_cursor((now, "")))
+
+
+def from_timed_cursor(cursor: str) -> tuple[Position, float | None]:
+    place, timed, clock = cursor.partition(".")
+    now = from_cursor(clock)[0] if timed else None
+    return from_cursor(place), now

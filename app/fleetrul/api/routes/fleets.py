@@ -6,13 +6,23 @@ from typing import IO, Annotated, Literal
 
 from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from pydantic import Field
 
 from fleetrul.api.openapi import api_router
-from fleetrul.api.parameters import FLEET, Cursor, FleetName, Level, Name, Service, Within
-from fleetrul.schemas.fleet_responses import FleetForecast, FleetList, ServiceAccuracy, UnitPage
+from fleetrul.api.parameters import FLEET, At, Cursor, FleetName, Level, Name, Service, Within
+from fleetrul.errors import InputError
+from fleetrul.schemas.fleet_responses import (
+    AttributeList,
+    FleetForecast,
+    FleetList,
+    ServiceAccuracy,
+    UnitPage,
+)
 from fleetrul.service.clocks import LARGEST_AGE
-from fleetrul.service.fleets import unit_list
+from fleetrul.service.fleets import overview
+from fleetrul.service.fleets.export import export_units
 from fleetrul.service.fleets.forecast import fleet_forecast
+from fleetrul.service.fleets.unit_list import ListRequest, unit_page
 from fleetrul.service.names import LONGEST_NAME
 from fleetrul.service.prediction.summaries import USUAL_LEVEL
 from fleetrul.service.runtime import Runtime
@@ -21,9 +31,36 @@ from fleetrul.storage.ranking import Selection, SortKey
 router = api_router("fleets")
 
 _EXPORT_BYTES_IN_MEMORY = 4 << 20
+_MOST_ATTRIBUTE_FILTERS = 100
+
+AttributeFilter = Annotated[str, Field(max_length=2 * LONGEST_NAME + 1, pattern=r"^[^\x00]*$")]
+GroupBy = Annotated[Name | None, Query(description="An attribute by which to count the units.")]
 
 
-async def _selection(
+async def _attributes(
+    attribute: Annotated[
+        list[AttributeFilter],
+        Query(
+            default_factory=list,
+            max_length=_MOST_ATTRIBUTE_FILTERS,
+            description="`NAME=VALUE`, or `NAME=` for none. Repeat a name to allow several values.",
+        ),
+    ],
+) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for given in attribute:
+        name, equals, value = given.partition("=")
+        if not (name and equals):
+            raise InputError(f"attribute: Give NAME=VALUE, such as site=North, not {given!r}.")
+        wanted.setdefault(name, []).append(value)
+    return wanted
+
+
+Attributes = Annotated[dict[str, list[str]], Depends(_attributes)]
+
+
+async def _list_request(
+    attributes: Attributes,
     status: Literal["running", "failed", "retired", "all"] = "running",
     search: Annotated[
         str | None,
@@ -32,15 +69,25 @@ async def _selection(
     mode: Annotated[Name | None, Query(description="The likeliest failure mode.")] = None,
     warning: Annotated[Name | None, Query(description="A warning code, `any` or `none`.")] = None,
     max_median: Annotated[float | None, Query(ge=0, le=LARGEST_AGE)] = None,
+    min_risk: Annotated[float | None, Query(ge=0, le=1, description="Of failing `within`.")] = None,
     sort: SortKey = "median",
-    descending: bool = False,
-) -> Selection:
-    return Selection(status, search, mode, warning, max_median, sort, descending)
+    descending: Annotated[bool, Query(description="Reverses the order.")] = False,
+    within: Within = None,
+    at: At = None,
+) -> ListRequest:
+    selection = Selection(status, search, mode, warning, max_median, sort, descending, attributes)
+    return ListRequest(selection, within, min_risk, at)
 
 
 @router.get("/v1/fleets")
 async def get_fleets(service: Service) -> FleetList:
-    return await service.quick.run(unit_list.list_fleets, service.database)
+    return await service.quick.run(overview.list_fleets, service.database)
+
+
+@router.get(FLEET + "/attributes")
+async def get_fleet_attributes(service: Service, fleet: FleetName) -> AttributeList:
+    """The attributes that the fleet's units have, and their commonest values."""
+    return await service.slow.run(overview.list_attributes, service.database, fleet)
 
 
 @router.get(
@@ -52,25 +99,34 @@ async def get_units(
     request: Request,
     service: Service,
     fleet: FleetName,
-    selection: Annotated[Selection, Depends(_selection)],
+    wanted: Annotated[ListRequest, Depends(_list_request)],
+    group_by: GroupBy = None,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
     cursor: Cursor = None,
     form: Annotated[Literal["json", "csv"] | None, Query(alias="format")] = None,
 ) -> UnitPage | Response:
     """Units, most urgent first. `format=csv`, or `Accept: text/csv`, gives all in one file."""
     if form == "csv" or (form is None and request.headers.get("accept", "").startswith("text/csv")):
-        return await _export(service, fleet, selection)
+        return await _export(service, fleet, wanted)
     return await service.slow.run(
-        unit_list.unit_page, service.assessor, fleet, selection, limit, cursor
+        unit_page, service.assessor, fleet, wanted, group_by, limit, cursor
     )
 
 
 @router.get(FLEET + "/forecast")
 async def get_forecast(
-    service: Service, fleet: FleetName, within: Within = None, level: Level = USUAL_LEVEL
+    service: Service,
+    fleet: FleetName,
+    attributes: Attributes,
+    within: Within = None,
+    level: Level = USUAL_LEVEL,
+    at: At = None,
+    group_by: GroupBy = None,
 ) -> FleetForecast:
     """Expected failures, overall and by mode. `within` defaults to about a fifth of a life."""
-    return await service.slow.run(fleet_forecast, service.assessor, fleet, within, level)
+    return await service.slow.run(
+        fleet_forecast, service.assessor, fleet, within, level, at, attributes, group_by
+    )
 
 
 @router.get(FLEET + "/accuracy")
@@ -86,11 +142,11 @@ async def get_accuracy(
     return await service.slow.run(service.scorer.score, fleet, version, limit)
 
 
-async def _export(service: Runtime, fleet: str, selection: Selection) -> Response:
+async def _export(service: Runtime, fleet: str, wanted: ListRequest) -> Response:
     """The file is finished before it is sent, so a slow client holds no transaction open."""
     file = SpooledTemporaryFile(_EXPORT_BYTES_IN_MEMORY)  # noqa: SIM115
     try:
-        await service.uploads.run(unit_list.export_units, service.assessor, fleet, selection, file)
+        await service.uploads.run(export_units, service.assessor, fleet, wanted, file)
     except BaseException:
         file.close()
         raise

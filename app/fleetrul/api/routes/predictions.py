@@ -5,14 +5,22 @@ from typing import Annotated
 from fastapi import Query
 
 from fleetrul.api.openapi import api_router
-from fleetrul.api.parameters import UNIT, FleetName, Level, Service, UnitId, Version, Within
+from fleetrul.api.parameters import UNIT, At, FleetName, Level, Service, UnitId, Version, Within
 from fleetrul.schemas import unit_responses
+from fleetrul.service.fleets.now import assess_now
 from fleetrul.service.prediction import insights, remaining_life
+from fleetrul.service.prediction.dates import HOURS_A_DAY
 from fleetrul.service.prediction.summaries import USUAL_LEVEL
 
 router = api_router("predictions")
 
 Cost = Annotated[float | None, Query(gt=0, le=1e15)]
+Usage = Annotated[
+    float | None,
+    Query(
+        ge=0.01, le=HOURS_A_DAY, description="Hours run a day, in place of the unit's recent use."
+    ),
+]
 
 
 @router.get(UNIT + "/rul")
@@ -23,10 +31,17 @@ async def get_rul(
     level: Level = USUAL_LEVEL,
     within: Within = None,
     version: Version = None,
+    at: At = None,
+    usage: Usage = None,
 ) -> unit_responses.UnitPrediction:
-    """Remaining useful life. `within` adds the probability of failing in that time."""
-    assessment = await service.quick.run(service.assessor.assess, fleet, unit, version)
-    return remaining_life.unit_prediction(assessment, level, within)
+    """Remaining useful life. `within` adds the probability of failing in that time.
+
+    That time counts from `at` or, without it, from the unit's last reading.
+    """
+    assessment = await service.quick.run(
+        assess_now, service.assessor, fleet, unit, version, at, usage
+    )
+    return remaining_life.unit_prediction(assessment, level, within, at)
 
 
 @router.get(UNIT + "/rul/distribution")
@@ -37,9 +52,13 @@ async def get_distribution(
     level: Level = USUAL_LEVEL,
     points: Annotated[int, Query(ge=2, le=2000)] = 201,
     version: Version = None,
+    at: At = None,
+    usage: Usage = None,
 ) -> unit_responses.UnitDistribution:
     """Density, CDF and quantiles, overall and for each failure mode."""
-    assessment = await service.quick.run(service.assessor.assess, fleet, unit, version)
+    assessment = await service.quick.run(
+        assess_now, service.assessor, fleet, unit, version, at, usage
+    )
     return remaining_life.unit_distribution(assessment, level, points)
 
 
@@ -83,7 +102,11 @@ async def get_decision(
     planned_cost: Cost = None,
     unplanned_cost: Cost = None,
     version: Version = None,
+    at: At = None,
+    usage: Usage = None,
 ) -> unit_responses.UnitDecision:
     """The latest time to act at a risk and, given both costs, the cheapest time."""
-    assessment = await service.quick.run(service.assessor.assess, fleet, unit, version)
+    assessment = await service.quick.run(
+        assess_now, service.assessor, fleet, unit, version, at, usage
+    )
     return remaining_life.unit_decision(assessment, risk, planned_cost, unplanned_cost)

@@ -1,62 +1,93 @@
 """Expected failures across a fleet, from the failure curve stored for each running unit."""
 
+import math
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fleetrul.arrays import Array
-from fleetrul.prognostics.failure_counts import count_interval, probabilities_by
+from fleetrul.prognostics.failure_counts import count_interval
 from fleetrul.rounding import rounded
-from fleetrul.schemas.fleet_responses import FailureCount, FailureCountAt, FleetForecast
-from fleetrul.service.fleets.unit_list import catch_up, fleet_heading
+from fleetrul.schemas.fleet_responses import (
+    FailureCount,
+    FailureCountAt,
+    FleetForecast,
+    GroupForecast,
+)
+from fleetrul.service.fleets.heading import catch_up, fleet_heading
+from fleetrul.service.fleets.now import fleet_clock
+from fleetrul.service.fleets.risks import outlooks, seconds_in_unit, usual_within
+from fleetrul.service.fleets.unit_list import COUNT_DECIMALS, MOST_GROUPS
 from fleetrul.service.prediction.assessor import Assessor
-from fleetrul.storage.cache import curves_within
-from fleetrul.storage.tallies import count_kinds
+from fleetrul.service.prediction.dates import moment
+from fleetrul.storage.ranking import Selection
 
-_STEPS = 12
-_DECIMALS = 3
+_POINTS_ON_CURVE = 13
 
 
 def fleet_forecast(
-    assessor: Assessor, fleet: str, within: float | None, level: float
+    assessor: Assessor,
+    fleet: str,
+    within: float | None,
+    level: float,
+    at: float | None,
+    attributes: Mapping[str, Sequence[str]],
+    group_by: str | None,
 ) -> FleetForecast:
-    """With no `within`, over a fifth of a typical life."""
     catch_up(assessor, fleet)
     with assessor.database.reading() as connection:
         found = assessor.shelf.find(connection, fleet)
-        if within is None:
-            within = float(f"{found.model.conditioner.time_scale / 5:.1g}")
-        times = np.linspace(0.0, within, _STEPS + 1)
-        by_time: list[Array] = [np.zeros((0, len(times)))]
+        clock = fleet_clock(connection, found.fleet, at)
+        within = usual_within(found.model) if within is None else within
+        times = np.linspace(0.0, within, _POINTS_ON_CURVE)
+        by_time: list[Array] = [np.zeros((0, len(times)), np.float32)]
         by_mode: dict[str, list[Array]] = defaultdict(
-            list, {mode.name: [np.zeros((0, 1))] for mode in found.model.card.modes}
+            list, {mode.name: [np.zeros(0)] for mode in found.model.card.modes}
         )
-        for modes, curves in curves_within(connection, found.fleet.id, within):
-            knots, parts = curves[:, 0], curves[:, 1:]
-            by_time.append(probabilities_by(knots, parts.sum(axis=1), times))
-            for name, part in zip(modes, parts.swapaxes(0, 1), strict=True):
-                by_mode[name].append(probabilities_by(knots, part, times[-1:]))
-        heading = fleet_heading(connection, found)
-        kinds = count_kinds(connection, found.fleet)
-    predicted = sum(kind.units for kind in kinds if kind.status == "running" and kind.mode)
+        by_group: dict[str | None, list[float]] = defaultdict(list)
+        selection = Selection(attributes=attributes, now=clock.now)
+        for outlook in outlooks(connection, found, selection, group_by):
+            risks = outlook.risks(times)
+            by_time.append(risks[outlook.predicted].astype(np.float32))
+            for mode, rows, shares in outlook.mode_shares(within):
+                by_mode[mode].append(risks[rows, -1] * shares)
+            for row in np.flatnonzero(outlook.predicted & (group_by is not None)).tolist():
+                by_group[outlook.units.group[row]].append(risks[row, -1])
+        heading = fleet_heading(connection, found, clock)
     counts = _counts(np.vstack(by_time), level)
+    end = clock.now + within * seconds_in_unit(found.model)
     return FleetForecast(
         **heading,
         **dict(counts[-1]),
         within=within,
+        until=moment(round(end)) if clock.feed and math.isfinite(end) else None,
         level=level,
-        units=predicted,
-        modes={name: _counts(np.vstack(chances), level)[0] for name, chances in by_mode.items()},
+        units=sum(map(len, by_time)),
+        modes={mode: _count(np.concatenate(risks), level) for mode, risks in by_mode.items()},
         curve=[
             FailureCountAt(**dict(count), time=rounded(time))
             for time, count in zip(times, counts, strict=True)
         ],
+        groups=None if group_by is None else _groups(by_group, level),
     )
 
 
-def _counts(probabilities: Array, level: float) -> list[FailureCount]:
-    expected = probabilities.sum(axis=0).round(_DECIMALS)
+def _groups(by_group: dict[str | None, list[float]], level: float) -> list[GroupForecast]:
+    ranked = sorted(by_group.items(), key=lambda group: (-sum(group[1]), group[0] or ""))
+    return [
+        GroupForecast(**dict(_count(np.array(risks), level)), value=value, units=len(risks))
+        for value, risks in ranked[:MOST_GROUPS]
+    ]
+
+
+def _count(risks: Array, level: float) -> FailureCount:
+    return _counts(risks[:, None], level)[0]
+
+
+def _counts(risks: Array, level: float) -> list[FailureCount]:
+    expected = risks.sum(axis=0, dtype=float).round(COUNT_DECIMALS)
     return [
         FailureCount(expected=mean, lower=lower, upper=upper)
-        for mean, lower, upper in zip(expected, *count_interval(probabilities, level), strict=True)
+        for mean, lower, upper in zip(expected, *count_interval(risks, level), strict=True)
     ]

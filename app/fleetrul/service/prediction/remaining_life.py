@@ -10,29 +10,44 @@ from fleetrul.arrays import Array
 from fleetrul.errors import ConflictError, InputError, NotFoundError
 from fleetrul.prognostics.decisions import cheapest_repair, latest_repair
 from fleetrul.prognostics.distribution import RulDistribution
+from fleetrul.prognostics.failure_counts import risk_from_now
 from fleetrul.rounding import rounded, rounded_probability
 from fleetrul.schemas import unit_responses
 from fleetrul.service.ingestion.batches import Delivery
 from fleetrul.service.ingestion.writer import Stored, Written, store_together
 from fleetrul.service.prediction.assessor import Assessor
-from fleetrul.service.prediction.summaries import USUAL_LEVEL, Assessment, mode_shares, rul_figures
+from fleetrul.service.prediction.summaries import USUAL_LEVEL, Assessment, rul_figures
 
 _QUANTILE_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 _LEAST_MODE_DRAWN = 0.02
 
 
 def unit_prediction(
-    assessment: Assessment, level: float = USUAL_LEVEL, within: float | None = None
+    assessment: Assessment,
+    level: float = USUAL_LEVEL,
+    within: float | None = None,
+    at: float | None = None,
 ) -> unit_responses.UnitPrediction:
-    rul, failure = assessment.prediction.rul, None
-    if within is not None:
-        probability = rounded_probability(float(rul.cdf(within)))
-        failure = unit_responses.FailureWithin(time=within, probability=probability)
     return unit_responses.UnitPrediction(
         **assessment.heading(),
-        rul=assessment.rul if level == USUAL_LEVEL else rul_figures(rul, level),
-        modes=mode_shares(assessment.prediction),
-        within=failure,
+        **assessment.figures(level),
+        within=None if within is None else _failure_within(assessment, within, at),
+    )
+
+
+def _failure_within(
+    assessment: Assessment, within: float, at: float | None
+) -> unit_responses.FailureWithin:
+    """In calendar time from `at`, or else in the model's own time from the last reading."""
+    if at is None or assessment.calendar is None:
+        risk, until = assessment.prediction.rul.cdf(within), None
+    else:
+        wait = assessment.calendar.wait_until(at)
+        unaged, by_now, by_end = assessment.calendar_rul.cdf([within, wait, wait + within])
+        risk = risk_from_now(unaged, by_now, by_end, np.array(assessment.is_silent(at)))
+        until = assessment.calendar.date(wait + within)
+    return unit_responses.FailureWithin(
+        time=within, probability=rounded_probability(float(risk)), until=until
     )
 
 
@@ -78,6 +93,7 @@ def unit_distribution(
         **assessment.heading(),
         **_curves(prediction.rul, times, level),
         times=[rounded(time) for time in times],
+        usage=assessment.hours_a_day,
         modes={
             mode.name: unit_responses.ModeCurves(
                 **_curves(mode.rul, times, level), probability=rounded_probability(mode.probability)
@@ -90,11 +106,13 @@ def unit_distribution(
 def unit_decision(
     assessment: Assessment, risk: float, planned_cost: float | None, unplanned_cost: float | None
 ) -> unit_responses.UnitDecision:
-    rul, cheapest = assessment.prediction.rul, None
+    rul, calendar, cheapest = assessment.prediction.rul, assessment.calendar, None
     if planned_cost is not None and unplanned_cost is not None:
         best = cheapest_repair(rul, assessment.prediction.time, planned_cost, unplanned_cost)
+        date = calendar.date(best.time / calendar.share) if calendar else None
         cheapest = unit_responses.CheapestRepair(
             time=rounded(best.time),
+            date=None if best.run_to_failure else date,
             risk=rounded_probability(best.risk),
             cost_rate=rounded(best.cost_rate),
             saving=rounded_probability(best.saving),
@@ -102,8 +120,14 @@ def unit_decision(
         )
     elif planned_cost is not None or unplanned_cost is not None:
         raise InputError("Give both planned_cost and unplanned_cost, or neither.")
-    latest = unit_responses.LatestRepair(risk=risk, time=rounded(latest_repair(rul, risk)))
-    return unit_responses.UnitDecision(**assessment.heading(), latest=latest, cheapest=cheapest)
+    latest = unit_responses.LatestRepair(
+        risk=risk,
+        time=rounded(latest_repair(rul, risk)),
+        date=calendar.date(latest_repair(assessment.calendar_rul, risk)) if calendar else None,
+    )
+    return unit_responses.UnitDecision(
+        **assessment.heading(), latest=latest, cheapest=cheapest, usage=assessment.hours_a_day
+    )
 
 
 def _curves(rul: RulDistribution, times: Array, level: float) -> dict[str, Any]:

@@ -1,0 +1,51 @@
+"""How up to date a fleet's stored summaries are, which every answer about it begins with."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+from sqlalchemy import Connection
+
+from fleetrul.errors import UnavailableError
+from fleetrul.service.fleets.now import FleetClock
+from fleetrul.service.models import FleetModel
+from fleetrul.service.prediction.assessor import Assessor
+from fleetrul.service.prediction.refresher import refresh_unit
+from fleetrul.storage import ranking, tallies
+
+SMALL_FLEET = 500
+"""Up to this many units, a request brings the fleet up to date before it answers."""
+
+_SECONDS_TO_CATCH_UP = 3.0
+_FEW_STALE_UNITS = 8
+
+
+def catch_up(assessor: Assessor, fleet: str) -> None:
+    """Refresh stale units now if that is quick, so that a small fleet's list need not trail."""
+    with assessor.database.reading() as connection:
+        found = assessor.shelf.find(connection, fleet).fleet
+        small = tallies.fleet_size(connection, found) <= SMALL_FLEET
+        most = SMALL_FLEET if small else _FEW_STALE_UNITS
+        names = ranking.stale_units(connection, found, most + 1)
+    if not names or len(names) > most:
+        return
+    deadline = time.monotonic() + _SECONDS_TO_CATCH_UP
+    for name in names:
+        if time.monotonic() < deadline:
+            refresh_unit(assessor, fleet, name)
+    with suppress(UnavailableError):  # On a full disk the list can still be read.
+        assessor.save()
+
+
+def fleet_heading(connection: Connection, found: FleetModel, clock: FleetClock) -> dict[str, Any]:
+    """The fields of `AboutFleet`."""
+    stale = ranking.count_stale(connection, found.fleet)
+    return {
+        "fleet": found.fleet.name,
+        "model": found.used,
+        "time_unit": found.model.layout.time_unit,
+        "trailing": stale > 0,
+        "stale_units": stale,
+        "as_of": clock.as_of,
+        "feed": clock.feed,
+    }

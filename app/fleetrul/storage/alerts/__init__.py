@@ -1,0 +1,1 @@
+"""Alert rules, alerts, and the outbox from which their news is delivered."""
