@@ -133,14 +133,14 @@ def count_groups(
 ) -> dict[str | None, int]:
     query = select(unit_attributes.c.value, func.count()).select_from(units)
     query = _with_attribute(query, attribute).where(*_conditions(fleet, selection))
-    return dict(connection.execute(query.group_by(unit_attributes.c.value)).tuples().all())
+    return dict(connection.execute(query.group_by(unit_attributes.c.value)).all())
 
 
 def count_attribute_values(connection: Connection, fleet: Fleet) -> Iterator[tuple[str, str, int]]:
     """Each attribute's name, one of its values, and how many units have it."""
     pair = (unit_attributes.c.name, unit_attributes.c.value)
     query = select(*pair, func.count()).filter_by(fleet_id=fleet.id).group_by(*pair)
-    yield from connection.execute(query).tuples()
+    yield from connection.execute(query).all()
 
 
 def count_silent(connection: Connection, fleet: Fleet, now: float) -> tuple[int, int]:

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from fleetrul.service.fleets import unit_list
+from fleetrul.service.fleets import export
 from tests.services import PUMPS, Fleet, changed, codes, rows_of, stamped, trained
 
 LIVES = {f"Pümp_{n}": rows_of(PUMPS.life_of(100 + n)) for n in range(10)}
@@ -68,7 +68,7 @@ def test_filters(loaded):
 
 
 def test_csv_holds_all_pages(loaded, monkeypatch):
-    monkeypatch.setattr(unit_list, "_ROWS_AT_ONCE", 4)
+    monkeypatch.setattr(export, "_ROWS_AT_ONCE", 4)
     answer = loaded.call("GET", "/units", headers={"accept": "text/csv"})
     rows = [(r["unit"], float(r["median"])) for r in csv.DictReader(io.StringIO(answer.text))]
     assert rows == [(i["unit"], i["rul"]["median"]) for i in loaded.get("/units")["items"]]

@@ -109,7 +109,7 @@ async def get_units(
     if form == "csv" or (form is None and request.headers.get("accept", "").startswith("text/csv")):
         return await _export(service, fleet, wanted)
     return await service.slow.run(
-        unit_page, service.assessor, fleet, wanted, group_by, limit, cursor
+        unit_page, service.predictor, fleet, wanted, group_by, limit, cursor
     )
 
 
@@ -125,7 +125,7 @@ async def get_forecast(
 ) -> FleetForecast:
     """Expected failures, overall and by mode. `within` defaults to about a fifth of a life."""
     return await service.slow.run(
-        fleet_forecast, service.assessor, fleet, within, level, at, attributes, group_by
+        fleet_forecast, service.predictor, fleet, within, level, at, attributes, group_by
     )
 
 
@@ -146,7 +146,7 @@ async def _export(service: Runtime, fleet: str, wanted: ListRequest) -> Response
     """The file is finished before it is sent, so a slow client holds no transaction open."""
     file = SpooledTemporaryFile(_EXPORT_BYTES_IN_MEMORY)  # noqa: SIM115
     try:
-        await service.uploads.run(export_units, service.assessor, fleet, wanted, file)
+        await service.uploads.run(export_units, service.predictor, fleet, wanted, file)
     except BaseException:
         file.close()
         raise

@@ -7,7 +7,7 @@ from fastapi import Query
 from fleetrul.api.openapi import api_router
 from fleetrul.api.parameters import UNIT, At, FleetName, Level, Service, UnitId, Version, Within
 from fleetrul.schemas import unit_responses
-from fleetrul.service.fleets.now import assess_now
+from fleetrul.service.fleets.now import predict_now
 from fleetrul.service.prediction import insights, remaining_life
 from fleetrul.service.prediction.dates import HOURS_A_DAY
 from fleetrul.service.prediction.summaries import USUAL_LEVEL
@@ -39,7 +39,7 @@ async def get_rul(
     That time counts from `at` or, without it, from the unit's last reading.
     """
     assessment = await service.quick.run(
-        assess_now, service.assessor, fleet, unit, version, at, usage
+        predict_now, service.predictor, fleet, unit, version, at, usage
     )
     return remaining_life.unit_prediction(assessment, level, within, at)
 
@@ -57,7 +57,7 @@ async def get_distribution(
 ) -> unit_responses.UnitDistribution:
     """Density, CDF and quantiles, overall and for each failure mode."""
     assessment = await service.quick.run(
-        assess_now, service.assessor, fleet, unit, version, at, usage
+        predict_now, service.predictor, fleet, unit, version, at, usage
     )
     return remaining_life.unit_distribution(assessment, level, points)
 
@@ -73,7 +73,7 @@ async def get_history(
 ) -> unit_responses.PredictionHistory:
     """How the prediction moved over the unit's present life."""
     return await service.slow.run(
-        insights.prediction_history, service.assessor, fleet, unit, version, level, points
+        insights.prediction_history, service.predictor, fleet, unit, version, level, points
     )
 
 
@@ -82,7 +82,7 @@ async def get_health(
     service: Service, fleet: FleetName, unit: UnitId, version: Version = None
 ) -> unit_responses.UnitHealth:
     """The health index so far, its forecast, and the threshold at which the unit fails."""
-    return await service.slow.run(insights.unit_health, service.assessor, fleet, unit, version)
+    return await service.slow.run(insights.unit_health, service.predictor, fleet, unit, version)
 
 
 @router.get(UNIT + "/explanation")
@@ -90,7 +90,9 @@ async def get_explanation(
     service: Service, fleet: FleetName, unit: UnitId, version: Version = None
 ) -> unit_responses.UnitExplanation:
     """The sensors that drive the index, and the past units most like this one."""
-    return await service.slow.run(insights.unit_explanation, service.assessor, fleet, unit, version)
+    return await service.slow.run(
+        insights.unit_explanation, service.predictor, fleet, unit, version
+    )
 
 
 @router.get(UNIT + "/decision")
@@ -107,6 +109,6 @@ async def get_decision(
 ) -> unit_responses.UnitDecision:
     """The latest time to act at a risk and, given both costs, the cheapest time."""
     assessment = await service.quick.run(
-        assess_now, service.assessor, fleet, unit, version, at, usage
+        predict_now, service.predictor, fleet, unit, version, at, usage
     )
     return remaining_life.unit_decision(assessment, risk, planned_cost, unplanned_cost)

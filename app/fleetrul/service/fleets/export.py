@@ -10,7 +10,7 @@ from fleetrul.errors import UnavailableError
 from fleetrul.schemas.fleet_responses import UnitSummary
 from fleetrul.service.fleets.heading import catch_up
 from fleetrul.service.fleets.unit_list import ListRequest, UnitList
-from fleetrul.service.prediction.assessor import Assessor
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.ranking import Listed, count_attribute_values
 from fleetrul.storage.statements import chunks
 
@@ -25,12 +25,14 @@ _HEADER = (
 )
 
 
-def export_units(assessor: Assessor, fleet: str, request: ListRequest, file: IO[bytes]) -> None:
+def export_units(
+    predictor: UnitPredictor, fleet: str, request: ListRequest, file: IO[bytes]
+) -> None:
     """Write every unit selected as CSV, from one snapshot, so none is missed or repeated."""
-    catch_up(assessor, fleet)
+    catch_up(predictor, fleet)
     try:
-        with assessor.database.reading() as connection:
-            found = assessor.shelf.find(connection, fleet)
+        with predictor.database.reading() as connection:
+            found = predictor.models.find(connection, fleet)
             names = sorted({name for name, *_ in count_attribute_values(connection, found.fleet)})
             titles = (f"attribute.{name}" if name in _HEADER else name for name in names)
             file.write(csv_text([(*_HEADER, *titles)]).encode())

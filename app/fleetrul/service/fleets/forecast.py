@@ -19,15 +19,15 @@ from fleetrul.service.fleets.heading import catch_up, fleet_heading
 from fleetrul.service.fleets.now import fleet_clock
 from fleetrul.service.fleets.risks import outlooks, seconds_in_unit, usual_within
 from fleetrul.service.fleets.unit_list import COUNT_DECIMALS, MOST_GROUPS
-from fleetrul.service.prediction.assessor import Assessor
 from fleetrul.service.prediction.dates import moment
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.ranking import Selection
 
 _POINTS_ON_CURVE = 13
 
 
 def fleet_forecast(
-    assessor: Assessor,
+    predictor: UnitPredictor,
     fleet: str,
     within: float | None,
     level: float,
@@ -35,9 +35,9 @@ def fleet_forecast(
     attributes: Mapping[str, Sequence[str]],
     group_by: str | None,
 ) -> FleetForecast:
-    catch_up(assessor, fleet)
-    with assessor.database.reading() as connection:
-        found = assessor.shelf.find(connection, fleet)
+    catch_up(predictor, fleet)
+    with predictor.database.reading() as connection:
+        found = predictor.models.find(connection, fleet)
         clock = fleet_clock(connection, found.fleet, at)
         within = usual_within(found.model) if within is None else within
         times = np.linspace(0.0, within, _POINTS_ON_CURVE)

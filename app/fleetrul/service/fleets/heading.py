@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 from fleetrul.errors import UnavailableError
 from fleetrul.service.fleets.now import FleetClock
 from fleetrul.service.models import FleetModel
-from fleetrul.service.prediction.assessor import Assessor
 from fleetrul.service.prediction.refresher import refresh_unit
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage import ranking, tallies
 
 SMALL_FLEET = 500
@@ -20,10 +20,10 @@ _SECONDS_TO_CATCH_UP = 3.0
 _FEW_STALE_UNITS = 8
 
 
-def catch_up(assessor: Assessor, fleet: str) -> None:
+def catch_up(predictor: UnitPredictor, fleet: str) -> None:
     """Refresh stale units now if that is quick, so that a small fleet's list need not trail."""
-    with assessor.database.reading() as connection:
-        found = assessor.shelf.find(connection, fleet).fleet
+    with predictor.database.reading() as connection:
+        found = predictor.models.find(connection, fleet).fleet
         small = tallies.fleet_size(connection, found) <= SMALL_FLEET
         most = SMALL_FLEET if small else _FEW_STALE_UNITS
         names = ranking.stale_units(connection, found, most + 1)
@@ -32,9 +32,9 @@ def catch_up(assessor: Assessor, fleet: str) -> None:
     deadline = time.monotonic() + _SECONDS_TO_CATCH_UP
     for name in names:
         if time.monotonic() < deadline:
-            refresh_unit(assessor, fleet, name)
+            refresh_unit(predictor, fleet, name)
     with suppress(UnavailableError):  # On a full disk the list can still be read.
-        assessor.save()
+        predictor.cache.save()
 
 
 def fleet_heading(connection: Connection, found: FleetModel, clock: FleetClock) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from fleetrul.schemas.fleet_responses import Feed
-from fleetrul.service.prediction.assessor import Assessor
 from fleetrul.service.prediction.dates import USUAL_SILENCE, in_words, moment
 from fleetrul.service.prediction.summaries import Assessment
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.curves import latest_reports
 from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.ranking import latest_stale_reading
@@ -65,8 +65,8 @@ def fleet_clock(
     return FleetClock(now, feed)
 
 
-def assess_now(
-    assessor: Assessor,
+def predict_now(
+    predictor: UnitPredictor,
     fleet: str,
     name: str,
     version: int | None,
@@ -74,10 +74,10 @@ def assess_now(
     usage: float | None,
 ) -> Assessment:
     """A unit's prediction, which knows whether the unit is silent."""
-    assessment = assessor.assess(fleet, name, version)
+    assessment = predictor.predict(fleet, name, version)
     calendar, now = assessment.calendar, at
     if at is None and calendar and calendar.silent_after and assessment.is_silent(time.time()):
-        with assessor.database.reading() as connection:
+        with predictor.database.reading() as connection:
             silence = calendar.silent_after - calendar.last_seen
             now = fleet_clock(connection, assessment.found.fleet, silence=silence).now
     if now is None and usage is None:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from fleetrul.data.histories import Histories, History
 from fleetrul.methods.model import Model
 from fleetrul.service.clocks import ages_in
-from fleetrul.service.models import ModelShelf
+from fleetrul.service.models import ModelCache
 from fleetrul.service.prediction.sensor_values import respelt, values_for
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import find_fleet
@@ -25,7 +25,7 @@ def stored_histories(database: Database, fleet: str) -> Histories:
     with database.reading() as connection:
         found = find_fleet(connection, fleet)
         version = found.active_version or found.latest_version
-        model = ModelShelf(1).find(connection, fleet, version).model
+        model = ModelCache(1).find(connection, fleet, version).model
         lives = [
             (unit, life, readings)
             for unit, life in fleet_lives(connection, found)

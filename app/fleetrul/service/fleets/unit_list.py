@@ -17,8 +17,8 @@ from fleetrul.service.fleets.heading import catch_up, fleet_heading
 from fleetrul.service.fleets.now import fleet_clock
 from fleetrul.service.fleets.risks import outlooks, usual_within
 from fleetrul.service.models import FleetModel
-from fleetrul.service.prediction.assessor import Assessor
 from fleetrul.service.prediction.dates import silence_warning
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage import ranking, tallies
 from fleetrul.storage.alerts.records import count_open_by_unit
 from fleetrul.storage.ranking import Listed, Position, Selection
@@ -143,7 +143,7 @@ class UnitList:
 
 
 def unit_page(
-    assessor: Assessor,
+    predictor: UnitPredictor,
     fleet: str,
     request: ListRequest,
     group_by: str | None,
@@ -153,9 +153,9 @@ def unit_page(
     after, began = (None, None) if cursor is None else from_timed_cursor(cursor)
     if began is not None:  # Risks move with the clock, so every page uses that of the first.
         request = replace(request, at=began)
-    catch_up(assessor, fleet)
-    with assessor.database.reading() as connection:
-        found = assessor.shelf.find(connection, fleet)
+    catch_up(predictor, fleet)
+    with predictor.database.reading() as connection:
+        found = predictor.models.find(connection, fleet)
         units = UnitList(connection, found, request)
         selection, clock, ranked = units.selection, units.clock, Ranked()
         silent = ranking.count_silent(connection, found.fleet, clock.now)

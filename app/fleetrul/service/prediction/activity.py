@@ -71,9 +71,8 @@ def recent_use(activity: Array, seconds_per_age: float) -> Use:
     # The first and the last week are seen only in part, and a part may be all weekend.
     deviations = (runs - share * spans)[1:-1] / (share * (1 - share))
     squares = float((deviations**2 / spans[1:-1]).sum())
-    return Use(
-        share, (squares + _PRIOR_WEEKLY_VARIANCE) / max(len(deviations), 1), float(spans.sum())
-    )
+    variance = (squares + _PRIOR_WEEKLY_VARIANCE) / max(len(deviations), 1)
+    return Use(share, variance, float(spans.sum()))
 
 
 def time_at_age(activity: Array, age: float) -> float | None:

@@ -1,21 +1,16 @@
 """A unit's remaining life: as a few figures, as a whole distribution, and as a time to act."""
 
-from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fleetrul.arrays import Array
-from fleetrul.errors import ConflictError, InputError, NotFoundError
+from fleetrul.errors import InputError
 from fleetrul.prognostics.decisions import cheapest_repair, latest_repair
 from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.prognostics.failure_counts import risk_from_now
 from fleetrul.rounding import rounded, rounded_probability
 from fleetrul.schemas import unit_responses
-from fleetrul.service.ingestion.batches import Delivery
-from fleetrul.service.ingestion.writer import Stored, Written, store_together
-from fleetrul.service.prediction.assessor import Assessor
 from fleetrul.service.prediction.summaries import USUAL_LEVEL, Assessment, rul_figures
 
 _QUANTILE_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
@@ -49,34 +44,6 @@ def _failure_within(
     return unit_responses.FailureWithin(
         time=within, probability=rounded_probability(float(risk)), until=until
     )
-
-
-def with_prediction(
-    assessor: Assessor, written: Written, receipt: unit_responses.Receipt
-) -> unit_responses.Receipt:
-    """The readings are stored by now, so nothing that follows may look like a refusal of them."""
-    try:
-        receipt.prediction = unit_prediction(assessor.assess_written(written))
-    except (ConflictError, NotFoundError) as error:
-        receipt.warnings.append(unit_responses.Caution(code="no_prediction", message=str(error)))
-    return receipt
-
-
-def store_and_predict(
-    assessor: Assessor, deliveries: Sequence[Delivery]
-) -> Sequence[Stored | Exception]:
-    """Store a group. A reading that came alone gets its prediction here, if that is quick.
-
-    That spares the request a wait for another thread.
-    """
-    outcomes = store_together(assessor.database, assessor.shelf, deliveries)
-    match deliveries, outcomes:
-        case [Delivery(predict=True, size=1)], [Stored(receipt, written)] if written:
-            # The writer must go on. Whatever fails here fails again, and is reported, in its lane.
-            with suppress(Exception):
-                if assessment := assessor.assess_appended(written):
-                    receipt.prediction = unit_prediction(assessment)
-    return outcomes
 
 
 def unit_distribution(

@@ -114,7 +114,7 @@ def count_open_by_unit(
 ) -> dict[str, int]:
     query = select(alerts.c.unit, func.count()).group_by(alerts.c.unit)
     query = query.where(alerts.c.fleet_id == fleet.id, alerts.c.unit.in_(names), _IS_OPEN)
-    return dict(connection.execute(query).tuples().all())
+    return dict(connection.execute(query).all())
 
 
 def _conditions(fleet: Fleet, wanted: AlertFilter) -> list[ColumnElement[Any]]:
