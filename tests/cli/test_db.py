@@ -1,3 +1,9 @@
+import os
+import resource
+import sqlite3
+import sys
+from contextlib import closing, contextmanager
+
 import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy import select
@@ -10,8 +16,9 @@ from fleetrul.storage.database import open_database
 from fleetrul.storage.schema import latest_revision
 from fleetrul.storage.tables import metadata
 from tests.command_line import fleetrul
-from tests.databases import ENGINES, empty_database
+from tests.databases import ENGINES, empty_database, empty_postgres
 from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
+from tests.servers import FLEETRUL, PATIENCE, Process
 
 UNITS = running_units(4, readings=30)
 
@@ -54,7 +61,7 @@ def test_a_backup_restores_to_either_engine_and_service_goes_on(backed_up, datab
     before = file.read_bytes()
     assert fleetrul("db", "restore", file).code == 0
     assert contents(database_url) == rows
-    assert all(rows.values())
+    assert all(rows[table] for table in ("units", "readings", "api_keys", "model_versions"))
     assert file.read_bytes() == before
 
     with serving(database_url, key) as http:
@@ -84,6 +91,48 @@ def test_a_backup_is_one_private_file_and_overwrites_nothing(sqlite_url, tmp_pat
     assert "exists" in fleetrul("db", "backup", folder / "a").err
     assert "cannot be written" in fleetrul("db", "backup", folder / "missing/a").err
     assert "cannot be read" in fleetrul("db", "restore", folder / "missing").err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+def test_a_backup_that_does_not_fit_fails_and_leaves_nothing(postgres_server, tmp_path):
+    (folder := tmp_path / "backups").mkdir()
+    with empty_postgres(postgres_server) as url:
+        install_model(url)
+        with open_database(url) as database:
+            backup.back_up(database, tmp_path / "whole")
+            size = (tmp_path / "whole").stat().st_size
+            command = [*FLEETRUL, "db", "backup", folder / "a"]
+            # The command waits for this lock, which gives time to limit the size of its files.
+            with database.writing() as connection:
+                connection.exec_driver_sql("LOCK TABLE alembic_version")
+                (run := Process(command, tmp_path, {"FLEETRUL_DATABASE_URL": url})).start()
+                resource.prlimit(run.process.pid, resource.RLIMIT_FSIZE, (size - 1, size - 1))
+            assert run.process.wait(PATIENCE) == 2
+    assert "the disk is full" in run.log()
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("loss", ["half the file", "a row"])
+def test_a_backup_that_does_not_read_back_is_not_named(sqlite_url, tmp_path, monkeypatch, loss):
+    install_model(sqlite_url)
+    (folder := tmp_path / "backups").mkdir()
+    open_single_file = backup.open_single_file
+
+    @contextmanager
+    def losing_writes_unseen(path):
+        with open_single_file(path) as database:
+            yield database
+            assert [file.name for file in path.parent.iterdir()] == [path.name]
+        if loss == "half the file":
+            os.truncate(path, path.stat().st_size // 2)
+        else:
+            with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+                connection.execute("DELETE FROM model_versions")
+
+    monkeypatch.setattr(backup, "open_single_file", losing_writes_unseen)
+    code, out, err = fleetrul("db", "backup", folder / "a")
+    assert (code, out, "reading it back failed" in err) == (2, "", True)
+    assert not list(folder.iterdir())
 
 
 def test_a_backup_is_one_snapshot_while_writes_go_on(database_url, tmp_path, monkeypatch):

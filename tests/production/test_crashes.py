@@ -1,15 +1,11 @@
-"""The service is killed, or told to stop, in the middle of its work."""
+"""The service is killed in the middle of its work."""
 
-import json
-import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import httpx
 
 from fleetrul.client import Client
-from fleetrul.service.ingestion.corrections import describe_unit
-from fleetrul.storage.database import open_database
 from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
 from tests.servers import PATIENCE, Server, eventually
 
@@ -88,31 +84,3 @@ def test_kill_9_under_load_loses_and_repeats_nothing(database_url, tmp_path):
                 for answer in client.rul(unit.unit), listed[unit.unit]:
                     assert answer.readings == len(unit.times)
                     assert answer.rul.median == clean_median(unit)
-
-
-def test_sigterm_finishes_the_request_in_hand_and_takes_no_more(database_url, tmp_path):
-    install_model(database_url)
-    (unit,) = running_units(1, readings=20)
-    body = json.dumps(readings_of(unit)).encode()
-    head = (
-        f"POST {FLEET}/units/1/readings HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n"
-        f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
-    )
-    with Server(database_url, folder=tmp_path) as server:
-        address = ("127.0.0.1", server.port)
-        with socket.create_connection(address, PATIENCE) as line, line.makefile("rb") as answer:
-            line.sendall(head.encode())
-            assert answer.readline() + answer.readline() == b"HTTP/1.1 100 Continue\r\n\r\n"
-            server.process.terminate()
-            eventually(lambda: _refuses(address), "the port to close")
-            line.sendall(body)
-            assert answer.readline() == b"HTTP/1.1 200 OK\r\n"
-        assert server.process.wait(PATIENCE) == 0
-        assert "Traceback" not in server.log()
-    with open_database(database_url) as database:
-        assert describe_unit(database, "pumps", "1").readings == 20
-
-
-def _refuses(address):
-    with socket.socket() as probe:
-        return probe.connect_ex(address) != 0

@@ -34,6 +34,7 @@ def ride_out(server, outage, name, readable):
             succeeds("GET", f"{unit}/rul")
         else:
             refusals += [server.http.get(path) for path in (f"{unit}/rul", "/readyz")]
+            assert "127.0.0.1" not in refusals[-1].text
         for refusal in refusals:
             assert refusal.status_code == 503, (refusal.url, refusal.text)
             assert refusal.headers["content-type"] == "application/problem+json"

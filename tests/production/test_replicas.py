@@ -12,6 +12,7 @@ import pytest
 from fleetrul.client import Client
 from tests.command_line import fleetrul
 from tests.production.fleet import FLEET, install_model, readings_of, running_units, write_csv
+from tests.production.sockets import finishes_the_request_in_hand_and_takes_no_more
 from tests.scraping import total
 from tests.servers import PATIENCE, Server, eventually
 
@@ -70,7 +71,7 @@ def test_two_replicas_agree_with_predict_through_a_model_change(replicas, databa
     assert statuses(key) == [401, 401]
 
 
-def test_workers_add_up_their_metrics_and_log_json(sqlite_url, tmp_path):
+def test_workers_add_up_their_metrics_log_json_and_stop_together(sqlite_url, tmp_path):
     install_model(sqlite_url)
     reading = readings_of(running_units(1, readings=5)[0])[0]
     with Server(sqlite_url, "--workers", 2, folder=tmp_path) as server:
@@ -97,5 +98,7 @@ def test_workers_add_up_their_metrics_and_log_json(sqlite_url, tmp_path):
             metrics = httpx.get(f"{server.url}/metrics", timeout=PATIENCE, trust_env=False).text
             assert total(metrics, "fleetrul_readings_total", outcome="accepted") == len(ids)
             assert total(metrics, "fleetrul_requests_total", method="POST") == len(ids)
-        assert server.stop() == 0
+        finishes_the_request_in_hand_and_takes_no_more(
+            server, f"{FLEET}/units/last/readings", reading
+        )
         assert set(ids) <= set(logged())

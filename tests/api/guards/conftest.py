@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.testclient import TestClient
 
 from fleetrul.api.guards import access, install_guards
+from fleetrul.api.guards.body_limit import allow_bulk
 from fleetrul.api.problems import answer_with_problems
 from fleetrul.service import keys as keys_module
 from fleetrul.service.keys import Keys
@@ -39,6 +40,7 @@ def guarded(keys):
 
         @app.post("/v1/fleets/{fleet}/readings")
         async def raw(fleet: str, request: Request):
+            allow_bulk(request.scope)
             return len(await request.body())
 
         @app.get("/healthz")

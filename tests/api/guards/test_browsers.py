@@ -29,3 +29,9 @@ def test_only_the_services_own_pages_may_call_it(guarded, method, headers, statu
 def test_pages_cannot_be_framed_or_sniffed(guarded):
     headers = guarded().get("/").headers
     assert (headers["x-frame-options"], headers["x-content-type-options"]) == ("DENY", "nosniff")
+
+
+@pytest.mark.parametrize(("origin", "status"), [("plant.example", 200), ("other.example", 403)])
+def test_behind_a_proxy_the_origin_is_compared_with_the_forwarded_host(guarded, origin, status):
+    headers = {"Origin": f"http://{origin}", "X-Forwarded-Host": "plant.example"}
+    assert guarded().post("/v1/fleets/a/readings", headers=headers).status_code == status
