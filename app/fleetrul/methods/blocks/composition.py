@@ -1,4 +1,4 @@
-"""Makes a method of an index and a threshold, with the choice of path that all of them share."""
+"""Builds a method from an index and a threshold, and chooses the form of its path."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,10 +24,13 @@ from fleetrul.progress import track
 Order: TypeAlias = Annotated[int, Field(ge=1, le=HIGHEST_ORDER)]
 Margin: TypeAlias = Annotated[float, Field(ge=1e-3, le=100)]
 
-_LOG_MARGINS = (0.3, 0.1)
-_ENOUGH_FAILURES = 8
-_MANY_FAILURES = 30
-_SLACK = 0.3  # A simpler choice may be worse by this share over the root of the failure count.
+_LOG_MARGINS = (0.3, 0.1)  # A mild logarithm and a strong one: ranges of 4 to 1 and 11 to 1.
+_ENOUGH_FAILURES = 8  # To compare life errors: each of three folds then holds out two or more.
+_MANY_FAILURES = 30  # For a quartic, whose prior has 20 parameters.
+# A simpler choice wins if its error is within this share of the best, over √failures. That is
+# 3% for 100 failures, in the manner of the one-standard-error rule.
+_TOLERANCE = 0.3
+_TOLERANCE_FOR_FEW = 0.15  # The share where few units failed: that of four failures.
 
 
 class PathSettings(Settings):
@@ -35,7 +38,9 @@ class PathSettings(Settings):
 
     path: Literal["polynomial", "log", "root", "fpca"] | None = None
     order: Order | Literal["bic"] | None = None
-    log_margin: Margin | None = Field(None, description="The offset's distance, in ranges.")
+    log_margin: Margin | None = Field(
+        None, description="How far the offset lies beyond the index, in its ranges."
+    )
     temper: bool = Field(True, description="Discount readings whose residuals are correlated.")
 
     @model_validator(mode="after")
@@ -94,7 +99,7 @@ def fit_prior(traces: Sequence[Trace], settings: PathSettings) -> PathPrior:
 
 @dataclass(frozen=True)
 class Composition(Generic[S]):
-    """`degradation` gives the traces of `index`, and their prior, a threshold."""
+    """`index` fits the health index. `degradation` adds a threshold to its traces and prior."""
 
     index: Callable[[TrainingSet, S], FittedIndex]
     degradation: Callable[[Sequence[Trace], PathPrior, LifeDistribution | None, S], Degradation]
@@ -135,12 +140,12 @@ class Composition(Generic[S]):
         tracked = track(candidates, doing, len(candidates))
         failures = sum(trace.failed for trace in traces)
         if failures >= _ENOUGH_FAILURES:
-            lives, slack = fit_lives(data), 1 + _SLACK / failures**0.5
+            lives, limit = fit_lives(data), 1 + _TOLERANCE / failures**0.5
             errors = [life_error(traces, partial(self._model, c, lives)) for c in tracked]
         else:
-            slack = 1 + _SLACK / 2
+            limit = 1 + _TOLERANCE_FOR_FEW
             errors = [forecast_error(traces, partial(fit_prior, settings=c)) for c in tracked]
-        return next(c for c, e in zip(candidates, errors, strict=True) if e <= slack * min(errors))
+        return next(c for c, e in zip(candidates, errors, strict=True) if e <= limit * min(errors))
 
     def _model(
         self, settings: S, lives: LifeDistribution | None, traces: Sequence[Trace]

@@ -7,18 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy.special import ndtr
 
 from fleetrul.methods.interface import Method, Predictor, Settings
 from fleetrul.prognostics.exposure.index import ExposureIndex, sample_readings
 from fleetrul.prognostics.exposure.path import ExposurePath
 from fleetrul.prognostics.exposure.tuning import ExposurePlan
 from fleetrul.prognostics.outputs import Explanation, Forecast, Health
+from fleetrul.prognostics.paths.degradation import FORECAST_POINTS
 from fleetrul.prognostics.paths.posterior import Path
 from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.records import record
 
-_FORECAST_POINTS = 50
+_ONE_SD = float(ndtr(1.0))  # The threshold is skewed, so its sd is given from quantiles.
 
 
 class ExposureSettings(Settings):
@@ -66,7 +68,7 @@ class Exposure(Predictor):
         wear, index = self._now(
             self.update(self.start(), signals) if signals else self.start(), age
         )
-        ahead = np.linspace(age, age + horizon, _FORECAST_POINTS)
+        ahead = np.linspace(age, age + horizon, FORECAST_POINTS)
         futures = self.path.futures(wear, index, ahead)
         middle, lower, upper = np.quantile(futures, [0.5, 0.05, 0.95], axis=0)
         return Health(
@@ -77,7 +79,7 @@ class Exposure(Predictor):
             forecast_lower=lower,
             forecast_upper=upper,
             threshold_mean=model.threshold_at(0.5),
-            threshold_sd=(model.threshold_at(0.8413) - model.threshold_at(0.1587)) / 2,
+            threshold_sd=(model.threshold_at(_ONE_SD) - model.threshold_at(1 - _ONE_SD)) / 2,
             status="failed" if index >= model.practical_threshold else "running",
         )
 

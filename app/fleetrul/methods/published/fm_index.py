@@ -25,8 +25,9 @@ from fleetrul.prognostics.signals import Run, Signals, TrainingSet
 from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.records import record
 
-# (4.20) counts a unit's survival against a mode whose threshold it has passed. Unbounded, that
-# would hand an overdue unit to another mode, and with it a long life.
+# In (4.20) a mode becomes unlikely once a running unit has passed its threshold. Without a floor
+# an overdue unit would move to another mode, and get a long life. With this one, survival shifts
+# the odds by at most 5 to 1, which a clear diagnosis outweighs.
 _LEAST_SURVIVAL = 0.2
 
 
@@ -40,12 +41,16 @@ class FmIndexSettings(PathSettings):
 
 @record("fm_index")
 class FmIndex(Predictor):
-    """`conditional` has a predictor for each of `modes`. With one mode there is no `mode_index`."""
+    """`conditional` has a predictor for each of `modes`. With one mode there is no `mode_index`.
+
+    `over_life` has each mode's FM-INDEX through the training lives, for the model card.
+    """
 
     sensors: tuple[str, ...]
     modes: tuple[FailureMode, ...]
     mode_index: ModeIndex | None
     conditional: tuple[PathPredictor, ...]
+    over_life: tuple[dict[str, Any], ...] = ()
 
     def start(self) -> State:
         parts = [predictor.start() for predictor in self.conditional]
@@ -59,12 +64,12 @@ class FmIndex(Predictor):
         return _joined(parts, recent)
 
     def predict(self, state: State, age: float) -> Forecast:
-        chances = self._chances(state, age)
+        probabilities = self._probabilities(state, age)
         forecasts = [predictor.predict(own, age) for predictor, own in self._by_mode(state)]
-        parts = zip(self.modes, chances.tolist(), forecasts, strict=True)
+        parts = zip(self.modes, probabilities.tolist(), forecasts, strict=True)
         return Forecast.over_modes(
-            tuple(ModeForecast(mode.name, chance, own.rul) for mode, chance, own in parts),
-            forecasts[chances.argmax()].warnings,
+            tuple(ModeForecast(mode.name, p, own.rul) for mode, p, own in parts),
+            forecasts[probabilities.argmax()].warnings,
         )
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
@@ -75,13 +80,17 @@ class FmIndex(Predictor):
 
     def describe(self) -> dict[str, Any]:
         """One entry for each mode, in the order of the card's modes."""
-        by_mode = [{"health_index": p.sensor_weights()} | p.describe() for p in self.conditional]
+        by_mode: list[dict[str, Any]] = [
+            {"health_index": p.sensor_weights()} | p.describe() for p in self.conditional
+        ]
         if index := self.mode_index:
             for k, entry in enumerate(by_mode):
                 entry["fm_index"] = {
                     "weights": dict(zip(self.sensors, index.weights[:, k].tolist(), strict=True)),
                     "intercept": float(index.intercepts[k]),
                 }
+            for entry, bands in zip(by_mode, self.over_life, strict=False):
+                entry["fm_index"]["over_life"] = bands
         return {"modes": by_mode}
 
     def sensor_weights(self) -> dict[str, float]:
@@ -96,17 +105,19 @@ class FmIndex(Predictor):
         """Each mode's predictor with its own state: the inverse of `_joined`."""
         return [(predictor, part_of(state, str(k))) for k, predictor in enumerate(self.conditional)]
 
-    def _chances(self, state: State, age: float) -> Array:
+    def _probabilities(self, state: State, age: float) -> Array:
         """P(Z = k) given the readings and survival so far: the weights of the mixture (4.20)."""
         if self.mode_index is None:
             return np.ones(1)
         survival = [predictor.survival(own, age) for predictor, own in self._by_mode(state)]
-        chances = self.mode_index.diagnose(state["recent"]) * np.maximum(survival, _LEAST_SURVIVAL)
-        return np.asarray(chances / chances.sum())
+        probabilities = self.mode_index.diagnose(state["recent"]) * np.maximum(
+            survival, _LEAST_SURVIVAL
+        )
+        return np.asarray(probabilities / probabilities.sum())
 
     def _likeliest(self, signals: Signals, age: float) -> PathPredictor:
         state = self.update(self.start(), signals) if len(signals) else self.start()
-        return self.conditional[int(self._chances(state, age).argmax())]
+        return self.conditional[int(self._probabilities(state, age).argmax())]
 
 
 def _joined(parts: Sequence[State], recent: Array) -> State:
@@ -132,7 +143,7 @@ def tune(data: TrainingSet, settings: FmIndexSettings) -> FmIndexSettings:
         _CONDITIONAL.tune(data.with_runs(r for r in data.failures if r.mode == name), settings)
         for name in names
     ]
-    # The prior reins in a path that is freer than its mode needs; nothing mends a stiff one.
+    # The prior shrinks the terms that a mode does not need, but too low an order is a bias.
     return max(wanted, key=lambda own: own.order if isinstance(own.order, int) else 0)
 
 
@@ -152,7 +163,7 @@ def fit(data: TrainingSet, settings: FmIndexSettings) -> FmIndex:
         _CONDITIONAL.fit(data.with_runs(run for run in runs if run.mode == mode.name), settings)
         for mode in modes
     )
-    return FmIndex(data.sensors, modes, index, conditional)
+    return FmIndex(data.sensors, modes, index, conditional, index.over_life(data) if index else ())
 
 
 def _require_failures(data: TrainingSet) -> None:

@@ -3,22 +3,23 @@
 Zhang, Zheng, Huang, Feng, Zhou and Zhang, 2020.
 """
 
-from typing import Any
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fleetrul.methods.blocks.path_predictor import PathPredictor
 from fleetrul.methods.interface import Method, Settings
 from fleetrul.prognostics.fpca.functional_path import EXPLAINED, FunctionalBasis, functional_prior
 from fleetrul.prognostics.fusion.regression_index import regression_index
-from fleetrul.prognostics.fusion.sensor_scores import SensorScores
+from fleetrul.prognostics.fusion.sensor_scores import KEEP, SensorScores
 from fleetrul.prognostics.paths.degradation import Degradation
 from fleetrul.prognostics.paths.passage import Threshold
+from fleetrul.prognostics.paths.reading_passage import ReadingDegradation
 from fleetrul.prognostics.signals import TrainingSet
 
 
 class FpcaSettings(Settings):
-    keep: float = Field(0.8, ge=0, le=1, description="Share of the best score a sensor needs.")
+    keep: float = Field(KEEP, ge=0, le=1, description="Share of the best score a sensor needs.")
     explained: float = Field(EXPLAINED, gt=0, le=1, description="η: the variance to keep.")
     bandwidth: float | None = Field(
         None, ge=1e-3, le=1e3, description="In typical lives; cross-validated if not given."
@@ -28,6 +29,16 @@ class FpcaSettings(Settings):
     threshold: float | None = Field(
         None, ge=-10, lt=1, description="A fixed index at failure; the fleet's if not given."
     )
+    crossing: Literal["path", "reading"] = Field(
+        "path", description="What must pass the threshold: the path, or any one noisy reading."
+    )
+
+    @model_validator(mode="after")
+    def _fix_the_threshold(self) -> Self:
+        # The fleet's threshold is where paths end, and noisy readings pass it too soon.
+        if self.crossing == "reading" and self.threshold is None:
+            raise ValueError('crossing = "reading" needs a fixed threshold')
+        return self
 
 
 def fit(data: TrainingSet, settings: FpcaSettings) -> PathPredictor:
@@ -45,7 +56,10 @@ def fit(data: TrainingSet, settings: FpcaSettings) -> PathPredictor:
         "explained": components.explained,
         "bandwidths": [bandwidth * data.time_scale for bandwidth in components.bandwidths],
     }
-    return PathPredictor(index, Degradation.fit(traces, prior, fixed), details, ())
+    degradation = Degradation.fit(traces, prior, fixed)
+    if settings.crossing == "reading":
+        degradation = ReadingDegradation.over(degradation, traces)
+    return PathPredictor(index, degradation, details, ())
 
 
 METHOD = Method("A path of functional principal components, with no set form", FpcaSettings, fit)

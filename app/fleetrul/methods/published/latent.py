@@ -61,24 +61,28 @@ def _fit_index(data: TrainingSet, settings: LatentIndexSettings) -> FittedIndex:
     size = np.hypot(centre - origin, spread)
     runs = [replace(r, values=((r.values - origin) / size)[:, columns]) for r in data.failures]
     signs = directions[columns] if settings.sign_constraints else None
-    found, lasso, flat = _trending_weights(
-        LatentModel.of(runs, settings.fusion_order, signs), settings.lasso
-    )
+    model = LatentModel.of(runs, settings.fusion_order, signs)
+    found, lasso, model = _trending_weights(model, settings.lasso)
     weights = np.zeros(len(data.sensors))
     weights[columns] = found
     details: dict[str, Any] = {
         "screened_out": [name for j, name in enumerate(data.sensors) if j not in columns],
         "dropped_by_fit": [data.sensors[j] for j in columns if not weights[j]],
         "lasso": lasso and lasso._asdict(),
-        "flat_indices_excluded": flat,
+        "flat_indices_excluded": len(model.excluded),
     }
+    if (sds := model.bootstrap_sds()) is not None:
+        sds = sds * (spread / size)[columns]
+        details["weight_sds"] = {
+            data.sensors[j]: float(sd) for j, sd in zip(columns, sds, strict=True)
+        }
     intercept = float(weights @ ((centre - origin) / size))
     return FittedIndex(LinearIndex.fused(data, weights * spread / size, intercept), details)
 
 
-def _trending_weights(model: LatentModel, select: bool) -> tuple[Array, Lasso | None, int]:
-    """The first weights whose index is not flat, their penalty, and how many were flat."""
-    for flat in range(len(model.signs)):
+def _trending_weights(model: LatentModel, select: bool) -> tuple[Array, Lasso | None, LatentModel]:
+    """The first weights whose index is not flat, their penalty, and the model that gave them."""
+    for _ in range(len(model.signs)):
         weights = model.least_squares()
         lasso = model.cross_validated_lasso() if select else None
         if lasso:
@@ -87,7 +91,7 @@ def _trending_weights(model: LatentModel, select: bool) -> tuple[Array, Lasso | 
         if level < 1e-6:
             break
         if not model.is_flat(weights):
-            return weights / level, lasso, flat
+            return weights / level, lasso, model
         model = model.orthogonal_to(weights)
     raise TrainingError(
         "No combination of the sensors moves further over a life than its noise, so there is no "

@@ -21,11 +21,12 @@ from fleetrul.prognostics.modes.discovery import (
 from fleetrul.prognostics.modes.mode_sensors import (
     mixture_sample,
     penalty_grid,
+    score_clusters,
     selected_sensors,
     worn_sensors,
 )
 from fleetrul.prognostics.modes.regression_mixture import choose_penalty, fit_mixture
-from fleetrul.prognostics.modes.survivors import Fitting, SurvivorModels
+from fleetrul.prognostics.modes.survivors import RegressionOptions, SurvivorModels
 from fleetrul.prognostics.outputs import (
     Explanation,
     FailureMode,
@@ -39,19 +40,23 @@ from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
-_HEALTH_POINTS = 20
+_HEALTH_POINTS = 20  # Each costs a prediction. The chart is interpolated between them.
+# Running units past the median life, as a share of the failures, above which the card warns:
+# leaving that many out moves the median by about a fifth of a standard deviation.
 _TOLERABLE_CENSORING = 0.2
 
 
 class MixtureSettings(Settings):
     """`penalty` is λ and `lasso_share` is α. Those left open are cross-validated.
 
-    Curves are smoothed by loess if `smooth` is set or a `span` is given.
+    `start` is how EM's first labels are found. Curves are smoothed by loess if `smooth` is set or
+    a `span` is given. `RegressionOptions` explains the settings that the paper does not have.
     """
 
     modes: ModeCount = None
     penalty: float | None = Field(None, gt=0, le=100)
     lasso_share: float | None = Field(None, ge=0, le=1)
+    start: Literal["directions", "kmeans"] = "directions"
     use_directions: bool = True
     keep_worn: bool = True
     directions: int = Field(4, ge=0, le=12)
@@ -83,12 +88,12 @@ class Mixture(Predictor):
         return self.survivors.grid.update(state, signals)
 
     def predict(self, state: State, age: float) -> Forecast:
-        chances = self.survivors.diagnose(state)
+        probabilities = self.survivors.diagnose(state)
         if state["stretches"]:
-            ruls = [self.survivors.remaining(state, k, age) for k in range(len(chances))]
+            ruls = [self.survivors.remaining(state, k, age) for k in range(len(probabilities))]
         else:
-            ruls = [self.lives.remaining(age)] * len(chances)
-        parts = zip(self.modes, chances.tolist(), ruls, strict=True)
+            ruls = [self.lives.remaining(age)] * len(probabilities)
+        parts = zip(self.modes, probabilities.tolist(), ruls, strict=True)
         return Forecast.over_modes(tuple(ModeForecast(m.name, p, rul) for m, p, rul in parts))
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
@@ -162,16 +167,19 @@ class Mixture(Predictor):
 
 
 def label(data: TrainingSet, settings: MixtureSettings) -> TrainingSet:
-    """Labels that were not given start from mode discovery, and EM then revises them."""
+    """Labels that were not given start from a clustering, and EM then revises them."""
     known = np.array([bool(run.mode) for run in data.failures], dtype=bool)
     data = label_modes(data, settings.modes)
     if known.all() or len(mode_groups(data)[0]) == 1:
         return data
+    names = mode_groups(data)[0] if known.any() else ()
+    if settings.start == "kmeans":
+        data = with_modes(data, score_clusters(data, known), names)
     sample = mixture_sample(data, known, settings.use_directions)
     strength, share = choose_penalty(sample, _penalties(data, settings))
     groups = fit_mixture(sample, strength, share).responsibilities(sample)[0].argmax(axis=0)
     # EM may have left a mode too small to model, which labelling again merges.
-    return label_modes(with_modes(data, groups, mode_groups(data)[0] if known.any() else ()), None)
+    return label_modes(with_modes(data, groups, names), None)
 
 
 def tune(data: TrainingSet, settings: MixtureSettings) -> MixtureSettings:
@@ -191,7 +199,7 @@ def fit(data: TrainingSet, settings: MixtureSettings) -> Mixture:
     selected = selected_sensors(norms)
     if settings.keep_worn:
         selected |= worn_sensors(data)
-    fitting = Fitting(
+    options = RegressionOptions(
         span=_span(data, settings),
         explained=settings.explained,
         from_now=settings.target == "remaining",
@@ -203,7 +211,7 @@ def fit(data: TrainingSet, settings: MixtureSettings) -> Mixture:
         sensors=data.sensors,
         modes=describe_modes(data),
         norms=norms,
-        survivors=SurvivorModels.fit(data, selected, fitting),
+        survivors=SurvivorModels.fit(data, selected, options),
         lives=fit_lives(data),
         units=tuple(run.unit for run in failures),
         ends=np.array([run.end for run in failures]),

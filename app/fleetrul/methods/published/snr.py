@@ -21,7 +21,7 @@ from fleetrul.prognostics.paths.degradation import Degradation
 from fleetrul.prognostics.paths.posterior import PathPrior
 from fleetrul.prognostics.signals import TrainingSet
 
-_WEAKEST = 1.0
+_WEAKEST = 1.0  # Below this ratio, the index moves less over a whole life than its noise.
 
 
 class SnrIndexSettings(FusionSettings):

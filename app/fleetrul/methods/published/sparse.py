@@ -4,10 +4,11 @@ Chehade's thesis, 2017, chapter 6. Given a failure rule, it needs no failures to
 """
 
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from fleetrul.errors import TrainingError
 from fleetrul.methods.blocks.path_predictor import PathPredictor
@@ -20,15 +21,17 @@ from fleetrul.prognostics.paths.bases import LogScale, PlainScale, rises
 from fleetrul.prognostics.paths.degradation import Degradation
 from fleetrul.prognostics.paths.passage import Threshold
 from fleetrul.prognostics.paths.recommender_tuning import leave_one_out_error, tuned
-from fleetrul.prognostics.paths.recommenders import RecommendedPrior
+from fleetrul.prognostics.paths.recommenders import MOST_RECOMMENDERS, RecommendedPrior
 from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State, part_of
 from fleetrul.progress import track
 from fleetrul.records import record
 
+# Scales and orders: steady wear, the thesis's quadratic, and two forms for wear that speeds up.
 _FORMS = (("plain", 1), ("plain", 2), ("plain", 4), ("log", 2))
-_LOG_MARGIN = 0.2
-_SHOWN = 5
+_LOG_MARGIN = 0.2  # Midway between the two that other methods try, as each form costs a search.
+_LONGEST_FORECAST = 2  # Times the greatest age in training. Further out a polynomial says little.
+_SHOWN = 5  # Recommenders in an explanation. The penalty spreads small weights over many more.
 _NOT_CONVERGED = Notice(
     "not_converged",
     "The weights of the past units did not converge, so this prediction uses the fleet's "
@@ -41,6 +44,21 @@ class SparseSettings(Settings):
     order: int | None = Field(None, ge=1, le=6, description="Of the curves; tuned if not given.")
     scale: Literal["plain", "log"] | None = Field(None, description="Tuned if not given.")
     penalty: float | None = Field(None, ge=0, le=1e9, description="λ; tuned if not given.")
+    recommenders: tuple[str, ...] | None = Field(
+        None,
+        min_length=2,
+        max_length=MOST_RECOMMENDERS,
+        description="The training units whose curves are blended; all if not given.",
+    )
+
+    @field_validator("recommenders", mode="before")
+    @classmethod
+    def _as_names(cls, value: object) -> object:
+        """Names may come as one text with commas, and numbered units as numbers."""
+        names = value.split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple):
+            return value
+        return tuple(dict.fromkeys(str(name).strip() for name in names))
 
 
 @record("sparse")
@@ -63,7 +81,7 @@ class Sparse(PathPredictor):
         return forecast
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
-        return super().health(signals, age, min(horizon, 2 * self.oldest))
+        return super().health(signals, age, min(horizon, _LONGEST_FORECAST * self.oldest))
 
     def explain(self, signals: Signals, age: float) -> Explanation:
         prior, past = self.prior, self.prior.recommenders
@@ -82,6 +100,7 @@ def tune(data: TrainingSet, settings: SparseSettings) -> SparseSettings:
     """The form of the curves and λ that best forecast the training units' later readings."""
     index = _index(data, settings)
     traces = index.traces(data)
+    _check_recommenders(traces, settings)
     forms = dict.fromkeys((settings.scale or s, settings.order or o) for s, o in _FORMS)
     trials: list[tuple[float, SparseSettings]] = []
     refusals = []
@@ -116,8 +135,20 @@ def fit(data: TrainingSet, settings: SparseSettings) -> Sparse:
     notes: tuple[str, ...] = ()
     if not data.failures:
         notes = (f"Lives rest on extending the curves to {rule}, which no unit has reached.",)
+    if short := [n for n in settings.recommenders or () if n not in prior.recommenders.units]:
+        notes += (f"Too few readings for a curve, so not recommenders: {', '.join(short)}.",)
     details = {"signal": index.name, "recommenders": len(prior.recommenders.units)}
     return Sparse(index, degradation, details, notes, oldest)
+
+
+def _check_recommenders(traces: list[Trace], settings: SparseSettings) -> None:
+    units = [trace.unit for trace in traces]
+    if unknown := [name for name in settings.recommenders or () if name not in units]:
+        nearest = get_close_matches(unknown[0], units, n=5, cutoff=0.0)
+        raise TrainingError(
+            f'The setting "recommenders" names "{unknown[0]}", which is not a training unit with '
+            f"readings of the signal. The nearest names are: {', '.join(nearest)}."
+        )
 
 
 def _index(data: TrainingSet, settings: SparseSettings) -> LinearIndex:
@@ -142,7 +173,7 @@ def _prior(
     rule = data.fails_at
     rising = rule.rising if rule and rule.sensor == index.name else rises(traces)
     scale = LogScale.fit(traces, _LOG_MARGIN) if settings.scale == "log" else PlainScale()
-    prior = RecommendedPrior.of(traces, settings.order or 2, scale, rising)
+    prior = RecommendedPrior.of(traces, settings.order or 2, scale, rising, settings.recommenders)
     return prior if settings.penalty is None else replace(prior, penalty=settings.penalty)
 
 

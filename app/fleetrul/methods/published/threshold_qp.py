@@ -23,13 +23,15 @@ from fleetrul.prognostics.paths.unit_threshold import UnitDegradation
 from fleetrul.prognostics.signals import TrainingSet
 from fleetrul.records import record
 
-_PENALTIES = (1e-2, 1e-3, 1e-1, 1e-4, 1.0)  # The first is used until one is chosen.
+_PENALTIES = (1e-2, 1e-3, 1e-1, 1e-4, 1.0)  # From the middle outward, as the first wins ties.
 
 
 class ThresholdQpSettings(PathSettings, IndexSettings):
     penalty: float | None = Field(None, ge=1e-6, le=1e3, description="λ; else cross-validated.")
     modes: ModeCount = None
-    blend_modes: bool = Field(True, description="Trust the weights only as far as they earn it.")
+    blend_modes: bool = Field(
+        True, description="Shrink mode probabilities by their held-out skill."
+    )
 
 
 S = TypeVar("S", bound=ThresholdQpSettings)
@@ -51,7 +53,7 @@ def _unit_degradation(
 ) -> Degradation:
     fleet = Degradation.fit(traces, prior, lives=lives)
     model = UnitDegradation.over(fleet, traces, settings.penalty or _PENALTIES[0])
-    return model.with_learned_trust(traces) if settings.blend_modes else model
+    return model.with_shrinkage(traces) if settings.blend_modes else model
 
 
 def fit(data: TrainingSet, settings: ThresholdQpSettings) -> UnitThresholdPredictor:

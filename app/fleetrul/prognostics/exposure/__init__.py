@@ -1,1 +1,1 @@
-"""The parts of the `exposure` method."""
+"""The cumulative exposure index: its form, its fit, its penalties and its forecast."""

@@ -2,7 +2,7 @@
 
 The loss depends on the coefficients only through each unit's final index and final rate. A
 Gauss-Newton model of it is therefore cheap, and damped steps on that model converge in tens of
-iterations. The group penalty enters each step as a ridge that is reweighted until it settles.
+iterations. The group penalty enters each step as a ridge, which is iteratively reweighted.
 """
 
 from collections.abc import Sequence
@@ -19,13 +19,18 @@ from fleetrul.errors import TrainingError
 from fleetrul.prognostics.exposure.index import EffectBasis, ExposureModel, softplus
 from fleetrul.prognostics.signals import Run
 
-LEAST_SPREAD = 0.01  # σ_l
-_PULL = 5.0  # η
-_RIDGE = 1e-3  # The splines of each sensor add up to a constant, so β alone is not unique.
-_MOST_READINGS = 60_000
-_MOST_STEPS = 400
+LEAST_SCALE = 0.01  # σ_l, the paper's lower bound on σ.
+_GREATEST_SCALE = 5.0  # Only an end for the search: thresholds would then vary a hundredfold.
+_TARGET_PENALTY = 5.0  # η of (8), the paper's weight on the squared distance of u from α.
+_RIDGE = 1e-3  # Each sensor's splines can add up to a constant, so without it β is not unique.
+_MOST_READINGS = 60_000  # Bounds the time and memory of a step.
+_MOST_STEPS = 400  # About ten times what a fit usually takes.
 _TOLERANCE = 1e-4  # Of the loss per unit.
-_REWEIGHTINGS = 6
+_SMALL_STEPS = 3  # In a row, to stop: one step may be small only because it was damped.
+_DAMPING_RISE, _DAMPING_FALL = 6, 3  # Levenberg-Marquardt factors, after a bad step and a good one.
+_LEAST_CURVATURE = 0.5  # Of a failure's loss in log(u) / σ, which is almost straight above α.
+_REWEIGHTINGS = 6  # Need not converge within a step, since the next step continues them.
+_REENTRY_NORM = 0.1  # The ‖β_j‖ at which the ridge of a dropped sensor is computed if it returns.
 _NEGLIGIBLE = 1e-3  # A sensor whose ‖β_j‖ is less changes the rate by under a thousandth.
 
 
@@ -87,19 +92,21 @@ def fit_exposure(
     problem = _Problem(data, penalties, ridges)
     coefficients = np.where(np.isfinite(penalties)[:, None], start.coefficients, 0.0)
     point = problem.at(np.append(start.intercept, coefficients))
-    damping, calm = 1.0, 0
+    damping, small_steps = 1.0, 0
     for _ in range(_MOST_STEPS):
         gradient, curvature = problem.local_model(point)
         while damping < 1e12:
             trial = problem.at(problem.step(point.parameters, gradient, curvature, damping))
             if trial.loss <= point.loss:
                 break
-            damping *= 6
+            damping *= _DAMPING_RISE
         else:
             return problem.model_at(point)
-        calm = calm + 1 if point.loss - trial.loss < _TOLERANCE * len(data.failed) else 0
-        point, damping = trial, max(damping / 3, 1e-6)
-        if calm == 3:
+        small_steps = (
+            small_steps + 1 if point.loss - trial.loss < _TOLERANCE * len(data.failed) else 0
+        )
+        point, damping = trial, max(damping / _DAMPING_FALL, 1e-6)
+        if small_steps == _SMALL_STEPS:
             return problem.model_at(point)
     raise TrainingError(
         f"The exposure index did not converge in {_MOST_STEPS} steps. Set a larger penalty, or "
@@ -109,10 +116,10 @@ def fit_exposure(
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """Parameters (b, β), the σ that suits them best, and what follows from both."""
+    """Parameters (b, β), the σ that maximises their likelihood, and what follows from both."""
 
     parameters: Array
-    drive: Array
+    linear_predictor: Array
     index: Array
     spread: float
     loss: float
@@ -126,42 +133,45 @@ class _Problem:
 
     def at(self, parameters: Array) -> _Point:
         data = self.data
-        drive = data.design @ parameters
-        index = np.maximum(data.durations @ softplus(drive), 1e-100)
+        linear_predictor = data.design @ parameters
+        index = np.maximum(data.durations @ softplus(linear_predictor), 1e-100)
         log_index = np.log(index)
         best = minimize_scalar(
-            lambda log_spread: negative_log_likelihood(log_index, data.failed, np.exp(log_spread)),
-            bounds=(np.log(LEAST_SPREAD), np.log(5.0)),
+            lambda log_scale: negative_log_likelihood(log_index, data.failed, np.exp(log_scale)),
+            bounds=(np.log(LEAST_SCALE), np.log(_GREATEST_SCALE)),
             options={"xatol": 1e-4},
         )
         norms = self._norms(parameters)
         loss = (
             best.fun
             - np.log(softplus(np.maximum(data.final @ parameters, -300.0))).sum()
-            + _PULL * (self._overshoot(index) ** 2).sum()
+            + _TARGET_PENALTY * (self._excess(index) ** 2).sum()
             + self.ridges @ parameters**2 / 2
             + self.penalties[norms > 0] @ norms[norms > 0]
         )
-        return _Point(parameters, drive, index, float(np.exp(best.x)), float(loss))
+        return _Point(parameters, linear_predictor, index, float(np.exp(best.x)), float(loss))
 
     def local_model(self, point: _Point) -> tuple[Array, Array]:
         """The gradient of the loss less its group penalty, and its Gauss-Newton curvature."""
         data, index, spread = self.data, point.index, point.spread
-        slopes = data.durations * (expit(point.drive) / np.log(2))
+        slopes = data.durations * (expit(point.linear_predictor) / np.log(2))
         jacobian = (slopes.tocsr() @ data.design).toarray() / index[:, None]  # Of log u.
         tail = np.exp(np.clip(-np.log(index) / spread, -300.0, 6.0))
         hazard = tail / np.expm1(tail)
-        overshoot = self._overshoot(index)
+        excess = self._excess(index)
         first = np.where(data.failed, spread + 1 - tail, hazard) / spread
-        second = np.where(data.failed, np.maximum(tail, 0.5), hazard * (hazard + tail - 1))
-        first += 2 * _PULL * overshoot * index
-        second = second / spread**2 + 2 * _PULL * (overshoot != 0) * index**2
+        second = np.where(
+            data.failed, np.maximum(tail, _LEAST_CURVATURE), hazard * (hazard + tail - 1)
+        )
+        first += 2 * _TARGET_PENALTY * excess * index
+        second = second / spread**2 + 2 * _TARGET_PENALTY * (excess != 0) * index**2
 
         final = np.maximum(data.final @ point.parameters, -300.0)
-        pace = expit(final) / np.logaddexp(0.0, final)
-        bend = np.maximum(pace * (pace - expit(-final)), 0.0)
-        gradient = jacobian.T @ first - data.final.T @ pace + self.ridges * point.parameters
-        curvature = (jacobian.T * second) @ jacobian + (data.final.T * bend) @ data.final
+        # The first derivative of log u′ in the linear predictor, and minus the second.
+        rate_slope = expit(final) / np.logaddexp(0.0, final)
+        rate_curvature = np.maximum(rate_slope * (rate_slope - expit(-final)), 0.0)
+        gradient = jacobian.T @ first - data.final.T @ rate_slope + self.ridges * point.parameters
+        curvature = (jacobian.T * second) @ jacobian + (data.final.T * rate_curvature) @ data.final
         return gradient, curvature + np.diag(self.ridges)
 
     def step(self, parameters: Array, gradient: Array, curvature: Array, damping: float) -> Array:
@@ -171,7 +181,9 @@ class _Problem:
         size = self.data.basis.size
         norms = self._norms(parameters)
         # A sensor at zero comes back only if its gradient outweighs its penalty.
-        norms = np.where((norms == 0) & (self._norms(gradient) > self.penalties), 0.1, norms)
+        norms = np.where(
+            (norms == 0) & (self._norms(gradient) > self.penalties), _REENTRY_NORM, norms
+        )
         for _ in range(_REWEIGHTINGS if self.penalties.any() else 1):
             active = norms > 0
             free = np.append(True, np.repeat(active, size))
@@ -194,6 +206,6 @@ class _Problem:
     def _norms(self, parameters: Array) -> Array:
         return np.asarray(np.linalg.norm(parameters[1:].reshape(-1, self.data.basis.size), axis=1))
 
-    def _overshoot(self, index: Array) -> Array:
+    def _excess(self, index: Array) -> Array:
         """u − α for a failed unit, and its positive part for a censored one."""
         return np.where(self.data.failed, index - 1, np.maximum(index - 1, 0.0))

@@ -17,15 +17,17 @@ from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
-_ORDER = 3
-_EFFECT_POINTS = 21
-_SAMPLE = 10_000
-_PRACTICAL_LEVEL = 0.01
+_ORDER = 3  # Of the splines, as in the paper: they are piecewise quadratic.
+_RANGE_QUANTILES = (0.001, 0.999)  # So that no spline is spent on a few extreme readings.
+_UNIFORM_SD = np.sqrt(1 / 12)  # A linear effect is of the sensor standardised over its range.
+_EFFECT_POINTS = 21  # Edges of bins that each hold 5% of the readings.
+_SAMPLE = 10_000  # Readings enough for quantiles and means: 500 in each of those bins.
+_PRACTICAL_LEVEL = 0.01  # The paper's choice of p (section 4.3).
 
 
-def softplus(drive: Array) -> Array:
+def softplus(linear_predictor: Array) -> Array:
     """h(z) = log(1 + eᶻ) / log 2."""
-    return np.asarray(np.logaddexp(0.0, drive) / np.log(2))
+    return np.asarray(np.logaddexp(0.0, linear_predictor) / np.log(2))
 
 
 @record("effect_basis")
@@ -42,14 +44,14 @@ class EffectBasis:
 
     @classmethod
     def fit(cls, values: Array, size: int) -> Self:
-        low, high = np.quantile(values, [0.001, 0.999], axis=0)
+        low, high = np.quantile(values, _RANGE_QUANTILES, axis=0)
         return cls(low, np.where(high > low, high, low + np.maximum(np.abs(low), 1.0)), size)
 
     def design(self, values: Array) -> sparse.csr_array:
         """(readings, sensors × size), with the columns of one sensor side by side."""
         shares = np.clip((values - self.low) / (self.high - self.low), 0.0, 1.0)
         if self.size == 1:
-            return sparse.csr_array(np.sqrt(12) * (shares - 0.5))
+            return sparse.csr_array((shares - 0.5) / _UNIFORM_SD)
         inner = np.linspace(0.0, 1.0, self.size - _ORDER + 2)
         knots = np.pad(inner, _ORDER - 1, mode="edge")
         splines = BSpline.design_matrix(shares.ravel(), knots, _ORDER - 1)
@@ -106,14 +108,14 @@ class ExposureModel:
 
     def rates(self, values: Array) -> Array:
         """u′ / α at each reading."""
-        drive = self.intercept + self.basis.design(values) @ self.coefficients.ravel()
-        return softplus(drive) / self.target
+        linear_predictor = self.intercept + self.basis.design(values) @ self.coefficients.ravel()
+        return softplus(linear_predictor) / self.target
 
     def rates_with(self, values: Array, others: Array) -> Array:
         """(readings, sensors): the rate if that one sensor read as it does in `others`."""
         own = self.sensor_effects(values)
-        drive = self.intercept + own.sum(axis=1, keepdims=True)
-        return softplus(drive - own + self.sensor_effects(others)) / self.target
+        linear_predictor = self.intercept + own.sum(axis=1, keepdims=True)
+        return softplus(linear_predictor - own + self.sensor_effects(others)) / self.target
 
     def local_effects(self, values: Array) -> tuple[Array, Array]:
         """Accumulated local effects on the rate (10): sensor values and effects (sensors, 21).
@@ -179,14 +181,14 @@ class ExposureIndex(HealthIndex):
         return float(state["exposure"] + self.usual_rate * max(age - float(state["time"]), 0.0))
 
     def effects(self, signals: Signals) -> tuple[SensorEffect, ...]:
-        """A contribution is the exposure that would be spared had the sensor stayed as new."""
-        spared = np.zeros(len(self.sensors))
+        """A contribution is the exposure that a sensor added by leaving its value when new."""
+        added = np.zeros(len(self.sensors))
         if len(signals):
             held = np.minimum(np.diff(signals.times, prepend=0.0), self.longest_step)
             as_new = self.model.rates_with(signals.values, self.new[None])
-            spared = held @ (self.model.rates(signals.values)[:, None] - as_new)
+            added = held @ (self.model.rates(signals.values)[:, None] - as_new)
         return tuple(
-            SensorEffect(self.sensors[j], float(self.weights[j]), float(spared[j]))
+            SensorEffect(self.sensors[j], float(self.weights[j]), float(added[j]))
             for j in np.flatnonzero(self.model.norms)
         )
 

@@ -8,8 +8,6 @@ fleet shows what exposure rate goes with each level of wear.
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from fleetrul.arrays import Array
 from fleetrul.prognostics.distribution import RulDistribution
@@ -21,14 +19,14 @@ from fleetrul.prognostics.fusion.regression_index import regression_index
 from fleetrul.prognostics.outputs import Forecast
 from fleetrul.prognostics.paths.degradation import Degradation
 from fleetrul.prognostics.paths.posterior import Path
+from fleetrul.prognostics.paths.reading_passage import normal_draws
 from fleetrul.prognostics.signals import TrainingSet
 from fleetrul.records import record
 
-_LEVELS = 51
-_BANDWIDTH = 0.03  # As a share of the range of wear.
-_DRAWS = 64  # And as many again, mirrored.
-_STEPS = np.linspace(0.0, 1.0, 121) ** 2.5
-_LEAST_RATE = 1e-3
+_LEVELS = 51  # Of wear, 2% of its range apart.
+_BANDWIDTH = 0.03  # As a share of that range. Narrow, as the rate rises sharply near failure.
+_STEPS = np.linspace(0.0, 1.0, 121) ** 2.5  # Shares of the horizon, closest for short lives.
+_LEAST_RATE = 1e-3  # A local line can dip below 0, and the index must still rise.
 
 
 @record("exposure_path")
@@ -56,17 +54,14 @@ class ExposurePath:
         levels = smooth.min() + np.linspace(0.0, span, _LEVELS)
         bins = binning(smooth, levels).T
         curve = smooth_curve(levels, bins.sum(axis=1), bins @ rates, _BANDWIDTH * span)
-        normal = ndtri(qmc.Sobol(len(prior.mean), seed=0).random(_DRAWS))
-        draws = np.vstack([normal, -normal])
+        draws = normal_draws(len(prior.mean))
         return cls(
             wear, Degradation.fit(traces, prior), levels, np.maximum(curve, _LEAST_RATE), draws
         )
 
     def futures(self, path: Path, index: float, times: Array) -> Array:
         """(paths, times): where the index may go, from its value at the first of `times`."""
-        coefficients = path.coefficients + self.draws @ path.root.T
-        wear = path.basis.trend(times) + coefficients @ path.basis.design(times).T
-        rates = np.interp(wear, self.levels, self.rates)
+        rates = np.interp(path.sampled(self.draws, times), self.levels, self.rates)
         gains = (rates[:, 1:] + rates[:, :-1]) / 2 * np.diff(times)
         return np.asarray(index + np.cumsum(np.pad(gains, ((0, 0), (1, 0))), axis=1))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetrul.arrays import Array, Mask
 from fleetrul.errors import TrainingError
-from fleetrul.prognostics.exposure.fit import LEAST_SPREAD, ExposureData, fit_exposure
+from fleetrul.prognostics.exposure.fit import LEAST_SCALE, ExposureData, fit_exposure
 from fleetrul.prognostics.exposure.index import (
     EffectBasis,
     ExposureIndex,
@@ -19,12 +19,13 @@ from fleetrul.prognostics.sampling import low_discrepancy
 from fleetrul.prognostics.signals import Run, TrainingSet
 from fleetrul.progress import track
 
-_FOLDS = 5
-_ADAPTIVE_POWER = 2.0  # γ
-_PENALTIES = 2.0 ** np.arange(3, -7, -1)  # Times the root of the number of failures.
-_CLEARLY_WORSE = 0.1
-_FEWEST_CENSORED = 10
-_CUT_SHARES = (0.2, 0.95)
+_FOLDS = 5  # The paper leaves k open.
+_ADAPTIVE_POWER = 2.0  # γ, as in the paper.
+# Times the root of the number of failures, which is how the noise in the loss's gradient grows.
+_PENALTIES = 2.0 ** np.arange(3, -7, -1)
+_CLEARLY_WORSE = 0.1  # In an error rate: two standard errors or more, with 100 failures.
+_FEWEST_CENSORED = 10  # With fewer, one false alarm is a rate of over 10%.
+_CUT_SHARES = (0.2, 0.95)  # Of a failed unit's readings, where it stands in for a running one.
 
 
 class ErrorRates(NamedTuple):
@@ -56,11 +57,11 @@ class ExposurePlan:
 
     def fit(self, data: TrainingSet) -> ExposureIndex:
         stage = self._last_stage(data)
-        penalty = stage.usual_penalty if self.penalty is None else self.penalty
+        penalty = stage.default_penalty if self.penalty is None else self.penalty
         return ExposureIndex.over(data, stage.fit(penalty, stage.start))
 
     def tuned(self, data: TrainingSet) -> "ExposurePlan":
-        """The plan with its open penalties chosen by rule (9), if there are failures to share."""
+        """The plan with its open penalties chosen by rule (9), if two or more units failed."""
         plan = self
         folds = [fold for fold in data.folds(_FOLDS) if fold[0].failures]
         if len(data.failures) < 2:
@@ -91,7 +92,7 @@ class ExposurePlan:
         stage = self._first_stage(data)
         if not self.selection:
             return stage
-        penalty = stage.usual_penalty if self.first_penalty is None else self.first_penalty
+        penalty = stage.default_penalty if self.first_penalty is None else self.first_penalty
         first = stage.fit(penalty, stage.start)
         norms = first.norms
         ratios = np.divide(norms.max(), norms, out=np.full_like(norms, np.inf), where=norms > 0)
@@ -116,14 +117,14 @@ def choose_by_rule(rates: Sequence[ErrorRates], tolerance: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class _Stage:
-    """One fit but for its λ. `weights` are the ω_j, or None for a ridge."""
+    """Everything that one fit needs except its λ. `weights` are the ω_j, or None for a ridge."""
 
     data: ExposureData
     start: ExposureModel
     weights: Array | None
 
     @property
-    def usual_penalty(self) -> float:
+    def default_penalty(self) -> float:
         return float(np.sqrt(self.data.failed.sum()))
 
     def fit(self, penalty: float, start: ExposureModel) -> ExposureModel:
@@ -144,7 +145,7 @@ def _search(
     cases = _cases([held for _, held in folds])
     failed = np.array([run.failed for runs in cases for run in runs])
     models = [stage.start for stage in stages]
-    penalties = [float(f"{p:.3g}") for p in _PENALTIES * stages[0].usual_penalty]
+    penalties = [float(f"{p:.3g}") for p in _PENALTIES * stages[0].default_penalty]
     rates: list[ErrorRates] = []
     for penalty in track(penalties, doing, len(penalties)):
         if rates and _overfits(rates, models):
@@ -156,9 +157,12 @@ def _search(
 
 
 def _overfits(rates: Sequence[ErrorRates], models: Sequence[ExposureModel]) -> bool:
-    """Whether a fit passes through every failure, or misses clearly more than a smoother one."""
+    """Whether σ is at its bound, or clearly more failures are missed than under a larger λ.
+
+    σ reaches its bound when the index interpolates the training failures.
+    """
     worse = rates[-1].missed > min(rate.total for rate in rates) + _CLEARLY_WORSE
-    return worse or any(model.spread < 1.01 * LEAST_SPREAD for model in models)
+    return worse or any(model.spread < 1.01 * LEAST_SCALE for model in models)
 
 
 def judged_failed(model: ExposureModel, runs: Sequence[Run]) -> Mask:
@@ -183,10 +187,11 @@ def _cases(held_out: Sequence[TrainingSet]) -> list[list[Run]]:
     cases = [list(held.runs) for held in held_out]
     if sum(not run.failed for runs in cases for run in runs) >= _FEWEST_CENSORED:
         return cases
-    failures = [(fold, run) for fold, held in enumerate(held_out) for run in held.failures]
-    shares = np.interp(low_discrepancy(len(failures)), (0, 1), _CUT_SHARES)
-    for (fold, run), share in zip(failures, shares, strict=True):
-        if count := int(share * len(run)):
-            early = run.rows(slice(count))
-            cases[fold].append(replace(run, **vars(early), failed=False))
+    points = low_discrepancy(len(cases) * max(map(len, cases)))
+    shares = np.interp([0.0, *points], (0, 1), _CUT_SHARES)
+    for fold, held in enumerate(held_out):
+        for run, share in zip(held.failures, shares[fold :: len(cases)], strict=False):
+            if count := int(share * len(run)):
+                early = run.rows(slice(count))
+                cases[fold].append(replace(run, **vars(early), failed=False))
     return cases

@@ -10,15 +10,32 @@ from fleetrul.prognostics.fpca.pace import FunctionalComponents
 from fleetrul.prognostics.modes.clustering import groups_of_count
 from fleetrul.prognostics.signals import Run
 
-_FEWEST_IN_CLUSTER = 3
-_MOST_SCORES = 5
+_FEWEST_IN_CLUSTER = 3  # Two units would give one component, and scores of ±1.
+_MOST_SCORES = 5  # For each sensor. In early life, further components are mostly noise.
 
 
 def clustered_scores(runs: Sequence[Run], clusters: int) -> list[Array]:
-    """For each sensor, the standardised CA-FPC scores x_p (runs, q_p).
+    """For each sensor, the standardised covariate-adjusted scores x_p (runs, q_p)."""
+    times, sensors = _early_life(runs)
+    return [_sensor_scores(times, values, clusters) for values in sensors]
+
+
+def plain_scores(runs: Sequence[Run]) -> Array:
+    """(runs, components): the ordinary FPC scores of all the sensors, each standardised first."""
+    times, sensors = _early_life(runs)
+    return np.hstack(
+        [
+            _plain_fpca(times, values)[1] / (np.concatenate(values).std() or 1.0)
+            for values in sensors
+        ]
+    )
+
+
+def _early_life(runs: Sequence[Run]) -> tuple[list[Array], list[list[Array]]]:
+    """Each run's times, and for each sensor each run's values.
 
     Signals are cut at the shortest life, but at no less than half the median, so that one early
-    failure cannot leave nothing to look at.
+    failure does not leave too little history.
     """
     lives = [run.end for run in runs]
     until = max(min(lives), float(np.median(lives)) / 2) if lives else 0.0
@@ -29,16 +46,18 @@ def clustered_scores(runs: Sequence[Run], clusters: int) -> list[Array]:
             "The method mixture needs two or more failed units, with several readings before "
             "the first of them failed. Add histories, or choose another method."
         )
-    return [
-        _sensor_scores(times, [signals.values[:, sensor] for signals in early], clusters)
-        for sensor in range(runs[0].values.shape[1])
-    ]
+    sensors = range(runs[0].values.shape[1])
+    return times, [[signals.values[:, sensor] for signals in early] for sensor in sensors]
+
+
+def _plain_fpca(times: list[Array], values: list[Array]) -> tuple[FunctionalComponents, Array]:
+    fitted = FunctionalComponents.fit(times, values)
+    return fitted, np.array([fitted.scores(t, v) for t, v in zip(times, values, strict=True)])
 
 
 def _sensor_scores(times: list[Array], values: list[Array], clusters: int) -> Array:
     """Plain FPCA, k-means on its scores, and FPCA again within each cluster (2)."""
-    whole = FunctionalComponents.fit(times, values)
-    plain = np.array([whole.scores(t, v) for t, v in zip(times, values, strict=True)])
+    whole, plain = _plain_fpca(times, values)
     groups = groups_of_count(plain, clusters, _FEWEST_IN_CLUSTER)
     scores = np.zeros((len(times), _MOST_SCORES))
     for group in np.unique(groups):
@@ -50,6 +69,6 @@ def _sensor_scores(times: list[Array], values: list[Array], clusters: int) -> Ar
         found = np.array([own.scores(t, v) for t, v in zip(own_times, own_values, strict=True)])
         found = found[:, :_MOST_SCORES]
         scores[members, : found.shape[1]] = found - found.mean(axis=0)
-    spread = scores.std(axis=0)
-    count = max(int(np.count_nonzero(spread)), 1)
-    return np.asarray((scores / np.where(spread > 0, spread, 1.0))[:, :count])
+    sd = scores.std(axis=0)
+    count = max(int(np.count_nonzero(sd)), 1)
+    return np.asarray((scores / np.where(sd > 0, sd, 1.0))[:, :count])

@@ -14,10 +14,12 @@ from fleetrul.records import record
 EXPLAINED = 0.9999
 """Continued curves vary most after failure, so what matters before it lies in the last 1%."""
 
-_LAST_STRETCH = 0.3  # Share of a life from which its final slope is fitted.
-_FOR_A_CURVE = 8  # Readings in that stretch that support a quadratic rather than a line.
-_MOST_ADDED = 200
-_NOISE_STEPS = 4
+# The final slope is fitted to this share of a life: long enough to average out noise, and short
+# enough for a quadratic to follow.
+_FINAL_SHARE = 0.3
+_FEWEST_FOR_LINE, _FEWEST_FOR_QUADRATIC = 3, 8  # Readings, so that neither fit is exact.
+_MOST_ADDED = 200  # Points in a continuation: about four for each bin of the smoother.
+_NOISE_STEPS = 4  # Scores depend only weakly on σ², so a few steps suffice.
 
 
 @record("functional_basis")
@@ -68,9 +70,9 @@ def _continue(trace: Trace, until: float) -> tuple[Array, Array]:
     if len(times) < 2:
         return times, values
     span = times[-1] - times[0]
-    count = max(int(np.sum(times >= times[-1] - _LAST_STRETCH * span)), 3)
+    count = max(int(np.sum(times >= times[-1] - _FINAL_SHARE * span)), _FEWEST_FOR_LINE)
     design = np.vander((times[-count:] - times[-1]) / span, 3, increasing=True)
-    design = design if count >= _FOR_A_CURVE else design[:, :2]
+    design = design if count >= _FEWEST_FOR_QUADRATIC else design[:, :2]
     level, slope = np.linalg.lstsq(design, values[-count:] - values[-1])[0][:2]
     added = int(min((until - times[-1]) / span * (len(times) - 1), _MOST_ADDED))
     ahead = np.linspace(0.0, until - times[-1], added + 1)[1:]
@@ -93,14 +95,16 @@ def _residual_variance(traces: Sequence[Trace], components: FunctionalComponents
         grams.append(design.T @ design)
         moments.append(design.T @ residuals)
         total += float(residuals @ residuals)
-    strengths, directions = np.linalg.eigh(np.array(grams))
-    strengths = np.maximum(strengths, 0.0)
+    eigenvalues_by_unit, directions = np.linalg.eigh(np.array(grams))
+    eigenvalues_by_unit = np.maximum(eigenvalues_by_unit, 0.0)
     squares = np.einsum("uij,ui->uj", directions, np.array(moments)) ** 2
     readings = sum(len(trace.times) for trace in traces)
     floor = 1e-6 * total / readings + 1e-100
     noise = max(total / readings, floor)
     for _ in range(_NOISE_STEPS):
-        misfit = total - np.sum(squares * (strengths + 2 * noise) / (strengths + noise) ** 2)
-        freedom = readings - np.sum(strengths / (strengths + noise))
-        noise = max(float(misfit / max(freedom, 1.0)), floor)
+        residual_sum = total - np.sum(
+            squares * (eigenvalues_by_unit + 2 * noise) / (eigenvalues_by_unit + noise) ** 2
+        )
+        freedom = readings - np.sum(eigenvalues_by_unit / (eigenvalues_by_unit + noise))
+        noise = max(float(residual_sum / max(freedom, 1.0)), floor)
     return noise

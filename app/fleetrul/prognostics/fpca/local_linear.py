@@ -14,8 +14,8 @@ from fleetrul.arrays import Array
 
 Smoother: TypeAlias = Callable[[Array, Array, Array, float], Array]
 
-_BANDWIDTHS = np.geomspace(0.012, 0.4, 10)  # As shares of the grid's span.
-_SLOPE_RIDGE = 1e-6  # Where the data pin down no slope, the fit is a local mean.
+_BANDWIDTHS = np.geomspace(0.012, 0.4, 10)  # Of the span: from under one bin to nearly a line.
+_SLOPE_RIDGE = 1e-6  # Where the data determine no slope, the fit is a local mean.
 _KERNEL_FLOOR = 1e-12  # Far from all data, the fit is the global line.
 
 
@@ -39,9 +39,9 @@ def smooth_curve(grid: Array, counts: Array, sums: Array, bandwidth: float) -> A
     kernels = _moment_kernels(grid, bandwidth)
     weight, first, second = (counts @ kernel.T for kernel in kernels)
     weight = np.maximum(weight, 1e-300)
-    level, tilt = (sums @ kernel.T / weight for kernel in kernels[:2])
+    level, cross_moment = (sums @ kernel.T / weight for kernel in kernels[:2])
     centre = first / weight
-    slope = (tilt - centre * level) / (np.abs(second / weight - centre**2) + _SLOPE_RIDGE)
+    slope = (cross_moment - centre * level) / (np.abs(second / weight - centre**2) + _SLOPE_RIDGE)
     return np.asarray(level - slope * centre)
 
 
@@ -51,14 +51,14 @@ def smooth_surface(grid: Array, counts: Array, sums: Array, bandwidth: float) ->
     `counts` and `sums` are symmetric. The kernel is a product, so each moment is K_p · N · K_qᵀ.
     """
     zeroth, first, second = _moment_kernels(grid, bandwidth)
-    across, tilted, summed = counts @ zeroth.T, counts @ first.T, sums @ zeroth.T
+    across, across_first, summed = counts @ zeroth.T, counts @ first.T, sums @ zeroth.T
     weight = np.maximum(zeroth @ across, 1e-300)
     level, centre = zeroth @ summed / weight, first @ across / weight
-    spread = np.abs(second @ across / weight - centre**2) + _SLOPE_RIDGE
-    tilt = first @ summed / weight - centre * level
-    cross = first @ tilted / weight - centre * centre.mT
-    determinant = np.maximum(spread * spread.mT - cross**2, _SLOPE_RIDGE**2)
-    shift = centre * (tilt * spread.mT - cross * tilt.mT) / determinant
+    variance = np.abs(second @ across / weight - centre**2) + _SLOPE_RIDGE
+    cross_moment = first @ summed / weight - centre * level
+    cross = first @ across_first / weight - centre * centre.mT
+    determinant = np.maximum(variance * variance.mT - cross**2, _SLOPE_RIDGE**2)
+    shift = centre * (cross_moment * variance.mT - cross * cross_moment.mT) / determinant
     return np.asarray(level - shift - shift.mT)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from fleetrul.arrays import Array
 
-_SPANS = (0.15, 0.25, 0.35, 0.5, 0.75)
-_FEWEST_POINTS = 7
-_ROBUST_ROUNDS = 2
+_SPANS = (0.15, 0.25, 0.35, 0.5, 0.75)  # From light smoothing to loess's customary default.
+_FEWEST_POINTS = 7  # A quadratic through fewer tricube-weighted points barely smooths.
+_ROBUST_ROUNDS = 2  # Cleveland's recommendation.
+_OUTLIER_RESIDUALS = 6  # Cleveland's too: a point this many median residuals off has no weight.
 _LEAST_WEIGHT = 1e-3  # Keeps each local fit determined, whatever has been rejected.
 
 
@@ -25,7 +26,7 @@ def robust_loess(curves: Array, span: float) -> Array:
     for _ in range(_ROBUST_ROUNDS):
         residuals = np.abs(rows - fitted)
         typical = np.median(residuals, axis=1, keepdims=True)
-        ratios = residuals / np.maximum(6 * typical, residuals + 1e-9)
+        ratios = residuals / np.maximum(_OUTLIER_RESIDUALS * typical, residuals + 1e-9)
         weights = np.maximum((1 - ratios**2) ** 2, _LEAST_WEIGHT)
         first, second, third = (weights * rows) @ kernels[:3]
         a, b, c = _intercept_row(weights @ kernels)

@@ -11,8 +11,9 @@ import numpy as np
 from fleetrul.arrays import Array, Indices
 from fleetrul.records import record
 
-_MOST_COMPONENTS = 20
-_NEIGHBOUR_SHARE = 0.1
+_MOST_COMPONENTS = 20  # Bounds the size of a model, which stores components for every age.
+_NEIGHBOUR_SHARE = 0.1  # Of the survivors, as in the paper.
+_FEWEST_NEIGHBOURS = 3  # So that one mislabelled unit cannot decide the vote.
 
 
 def principal_components(curves: Array, explained: float, most: int) -> tuple[Array, Array, Array]:
@@ -48,6 +49,6 @@ class ModeNeighbours:
         """The nearest tenth of the survivors, and at least three, with their distances."""
         scores = np.tensordot(self.components, curves - self.mean, 2)
         distances = np.linalg.norm(self.scores - scores, axis=1)
-        count = max(round(_NEIGHBOUR_SHARE * len(distances)), 3)
+        count = max(round(_NEIGHBOUR_SHARE * len(distances)), _FEWEST_NEIGHBOURS)
         order = np.argsort(distances, kind="stable")[:count]
         return self.units[order], distances[order]

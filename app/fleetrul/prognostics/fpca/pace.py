@@ -21,9 +21,10 @@ from fleetrul.prognostics.fpca.local_linear import (
 )
 from fleetrul.records import record
 
-_GRID_POINTS = 51
-_FOLDS = 5
-_MOST_COMPONENTS = 15
+_GRID_POINTS = 51  # Bins 2% of the ages apart. The covariance has the square of this many.
+_FOLDS = 5  # Of whole units. Leaving out one at a time would cost a smoothing for each unit.
+_MOST_COMPONENTS = 15  # A unit's state grows with the square of this.
+_LEAST_NOISE = 1e-4  # Share of the residual variance, as the estimate (17) can be negative.
 _END_POINTS = 6  # The last tenth of the grid gives the slope at which curves are continued.
 
 
@@ -84,7 +85,7 @@ class FunctionalComponents:
 
         squares = bins.totals(residuals**2).sum(axis=0)
         variance = smooth_curve(grid, counts.sum(axis=0), squares, bandwidth)
-        floor = 1e-4 * np.mean(residuals**2) + 1e-12 * pooled.var() + 1e-100
+        floor = _LEAST_NOISE * np.mean(residuals**2) + 1e-12 * pooled.var() + 1e-100
         eigenvalues, components, share = _leading_components(grid, covariance, explained, floor)
         # (17), over the middle half of the ages. The floor keeps the posterior proper.
         excess = (variance - np.diag(covariance))[_GRID_POINTS // 4 : -(_GRID_POINTS // 4)]
@@ -144,8 +145,8 @@ class _Bins:
         return np.array(totals)
 
     def _by_unit(self, quantity: Array) -> Array:
-        spread = sparse.csr_array((quantity, (self._unit, np.arange(len(quantity)))))
-        return np.asarray((spread @ self.matrix).toarray())
+        membership = sparse.csr_array((quantity, (self._unit, np.arange(len(quantity)))))
+        return np.asarray((membership @ self.matrix).toarray())
 
 
 def _leading_components(

@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetrul.arrays import Array
 from fleetrul.errors import TrainingError
-from fleetrul.prognostics.fusion.signal_to_noise import travel_and_noise
+from fleetrul.prognostics.fusion.signal_to_noise import change_and_noise
 from fleetrul.prognostics.fusion.trends import screened_sensors, trend_directions
 from fleetrul.prognostics.paths.quadratic import minimise_quadratic
 from fleetrul.prognostics.signals import TrainingSet
@@ -19,8 +19,8 @@ def conditional_weights(data: TrainingSet, order: int = 2) -> Array:
     """
     directions = trend_directions(data)
     columns = screened_sensors(directions)
-    travel, noise = travel_and_noise(data, order, "arithmetic")
-    signs = np.where(np.where(directions == 0, travel, directions) < 0, -1.0, 1.0)[columns]
+    change, noise = change_and_noise(data, order, "arithmetic")
+    signs = np.where(np.where(directions == 0, change, directions) < 0, -1.0, 1.0)[columns]
     hessian = noise[np.ix_(columns, columns)] * np.outer(signs, signs)
     zeros = np.zeros(len(columns))
     sizes = minimise_quadratic(

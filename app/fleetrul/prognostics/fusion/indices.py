@@ -12,7 +12,10 @@ from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
-_RECENT = 10
+# A change is measured between means of a quarter of the readings at each end, to average out
+# noise, and of at most this many, so that the last of them are recent.
+_MOST_AVERAGED = 10
+_SEEN_FROM_NEW = 0.25  # A unit first read within this share of its age is its own baseline.
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +102,8 @@ class LinearIndex(HealthIndex):
         """Recent readings against the unit's first, or the fleet's if it was first seen late."""
         moved = np.zeros(len(self.sensors))
         if len(signals):
-            count = min(max(len(signals) // 4, 1), _RECENT)
-            from_new = signals.times[0] < signals.times[-1] / 4
+            count = min(max(len(signals) // 4, 1), _MOST_AVERAGED)
+            from_new = signals.times[0] < _SEEN_FROM_NEW * signals.times[-1]
             first = signals.values[:count].mean(axis=0) if from_new else self.new
             moved = (signals.values[-count:].mean(axis=0) - first) / self.spread
         return tuple(

@@ -13,17 +13,19 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import null_space
 
-from fleetrul.arrays import Array, Mask
+from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.errors import TrainingError
 from fleetrul.prognostics.paths.bases import Polynomial
 from fleetrul.prognostics.paths.quadratic import minimise_quadratic
 from fleetrul.prognostics.signals import Run
 
-EXPONENTS = (0.5, 1.0, 2.0)
+EXPONENTS = (0.5, 1.0, 2.0)  # The values of γ that the paper tries.
 _PENALTY_SHARES = np.geomspace(1e-1, 1e-7, 13)  # Of the least λ that drops every sensor.
-_FOLDS = 5
-_NEGLIGIBLE = 1e-5  # A sensor's share of the index at failure.
-_UNITS_PER_SENSOR = 2
+_FOLDS = 5  # As in the paper.
+_NEGLIGIBLE = 1e-5  # A sensor with a smaller share of the index at failure is solver rounding.
+_UNITS_PER_SENSOR = 2  # With fewer, least squares has more parameters than residual freedom.
+_LEAST_CHANGE = 0.01  # Of the threshold, over a life. It catches a flat index that has no noise.
+_RESAMPLES = 200  # They give a bootstrap standard deviation to within about 5%.
 
 
 class Lasso(NamedTuple):
@@ -37,7 +39,7 @@ class Lasso(NamedTuple):
 class LatentModel:
     """`covariates` (units, sensors) are the aᵢ and `targets` the bᵢ.
 
-    `noise` is the covariance of the sensors about their fitted paths, and `travel` their mean
+    `noise` is the covariance of the sensors about their fitted paths, and `change` their mean
     fitted change over a life. Each weight keeps to its entry of `signs` unless that is 0, and w
     is orthogonal to each row of `excluded`.
     """
@@ -45,7 +47,7 @@ class LatentModel:
     covariates: Array
     targets: Array
     noise: Array
-    travel: Array
+    change: Array
     signs: Array
     excluded: Array
 
@@ -58,13 +60,13 @@ class LatentModel:
                 f"The latent index needs a failed unit with at least {order + 1} readings. Add "
                 "histories that end in failure, or use the method custom with a single sensor."
             )
-        at_failure, precision, travel, scatter, freedom = map(np.array, zip(*fits, strict=True))
+        at_failure, precision, change, scatter, freedom = map(np.array, zip(*fits, strict=True))
         count = at_failure.shape[1]
         return cls(
             covariates=at_failure * precision[:, None],
             targets=precision,
             noise=scatter.sum(axis=0) / max(freedom.sum(), 1),
-            travel=travel.mean(axis=0),
+            change=change.mean(axis=0),
             signs=np.zeros(count) if signs is None else signs,
             excluded=np.zeros((0, count)),
         )
@@ -80,11 +82,13 @@ class LatentModel:
 
     def adaptive_lasso(self, lasso: Lasso, pilot: Array) -> Array:
         """(17), with δⱼ = |`pilot`ⱼ|^−γ. It is solved for δⱼwⱼ, in positive and negative parts."""
-        reach = np.diag(np.abs(pilot) ** lasso.exponent)
+        scaling = np.diag(np.abs(pilot) ** lasso.exponent)
         used = pilot != 0
         if not used.any():
             return pilot
-        parts = np.hstack([reach[:, used & (self.signs >= 0)], -reach[:, used & (self.signs <= 0)]])
+        parts = np.hstack(
+            [scaling[:, used & (self.signs >= 0)], -scaling[:, used & (self.signs <= 0)]]
+        )
         return self._solve(parts, lasso.penalty, np.zeros(parts.shape[1]))
 
     def cross_validated_lasso(self, exponents: Sequence[float] = EXPONENTS) -> Lasso | None:
@@ -92,10 +96,10 @@ class LatentModel:
         count = len(self.targets)
         if count < _FOLDS:
             return None
-        pull = 2 * np.abs(self._normal_equations()[1])
+        gradient_at_zero = 2 * np.abs(self._normal_equations()[1])
         pilot = np.abs(self.least_squares())
         candidates = [
-            Lasso(float(share * np.max(pull * pilot**exponent)), exponent)
+            Lasso(float(share * np.max(gradient_at_zero * pilot**exponent)), exponent)
             for share in _PENALTY_SHARES
             for exponent in exponents
         ]
@@ -108,6 +112,17 @@ class LatentModel:
             errors += ((weights @ self.covariates[held].T - self.targets[held]) ** 2).sum(axis=1)
         return candidates[int(errors.argmin())]
 
+    def bootstrap_sds(self) -> Array | None:
+        """The standard deviations of (15) over resampled units, or None if there are too few.
+
+        Signs are not constrained, so this is how far the data alone determines each weight.
+        """
+        count, free = len(self.targets), replace(self, signs=np.zeros_like(self.signs))
+        if count < _FOLDS:
+            return None
+        resamples = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
+        return np.asarray(np.std([free._units(r).least_squares() for r in resamples], axis=0))
+
     def failure_level(self, weights: Array) -> float:
         """The weighted mean of the fitted index at failure: 1, but for shrinkage."""
         return float(self.targets @ self.covariates @ weights / (self.targets @ self.targets))
@@ -115,20 +130,20 @@ class LatentModel:
     def is_flat(self, weights: Array) -> bool:
         """Whether the index moves less over a whole life than its noise, or than 1% of l."""
         noise = np.sqrt(max(float(weights @ self.noise @ weights), 0.0))
-        return bool(abs(self.travel @ weights) <= max(noise, 0.01))
+        return bool(abs(self.change @ weights) <= max(noise, _LEAST_CHANGE))
 
     def orthogonal_to(self, weights: Array) -> Self:
         """The third remedy for a flat index (III-D): search only at right angles to it."""
         return replace(self, excluded=np.vstack([self.excluded, weights / np.linalg.norm(weights)]))
 
-    def _units(self, which: Mask) -> Self:
+    def _units(self, which: Mask | Indices) -> Self:
         return replace(self, covariates=self.covariates[which], targets=self.targets[which])
 
     def _normal_equations(self) -> tuple[Array, Array]:
         """Σ aᵢaᵢᵀ and Σ aᵢbᵢ.
 
-        With few units for the sensors, some w fits them all and means nothing. Each unit that is
-        lacking then adds the error that a unit is expected to have, wᵀ `noise` w.
+        With few units for the sensors, least squares overfits. Each unit short of two a sensor
+        then adds a unit's expected squared error, wᵀ `noise` w, which acts as a ridge.
         """
         units, sensors = self.covariates.shape
         lacking = max(_UNITS_PER_SENSOR * sensors - units, 0)

@@ -7,7 +7,8 @@ from fleetrul.errors import TrainingError
 from fleetrul.prognostics.fusion.indices import LinearIndex, standardisation
 from fleetrul.prognostics.signals import TrainingSet
 
-_HEALTHY_READINGS = 5
+_HEALTHY_READINGS = 5  # As in the paper.
+_HEALTHY_SHARE = 0.2  # Of a short history at most, whose fifth reading may already be worn.
 
 
 def regression_index(data: TrainingSet, sensors: Mask | None = None) -> LinearIndex:
@@ -18,7 +19,7 @@ def regression_index(data: TrainingSet, sensors: Mask | None = None) -> LinearIn
     the weights stable when there are few units for the sensors.
     """
     healthy = [
-        run.values[: np.clip(len(run) // 5, 1, _HEALTHY_READINGS)]
+        run.values[: np.clip(int(_HEALTHY_SHARE * len(run)), 1, _HEALTHY_READINGS)]
         for run in data.runs
         if len(run) > 1 or not run.failed
     ]

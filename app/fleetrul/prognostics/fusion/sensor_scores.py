@@ -13,8 +13,11 @@ from fleetrul.arrays import Array, Mask
 from fleetrul.errors import TrainingError
 from fleetrul.prognostics.signals import Run
 
-_HALF_WINDOW = 2  # The trend is a moving average of five readings.
-_FEWEST_READINGS = 3
+KEEP = 0.8
+"""The share of the best score that a sensor needs. It keeps the nine that the paper selects."""
+
+_HALF_WINDOW = 2  # A moving average of five readings, which reproduces the paper's table 2.
+_FEWEST_READINGS = 3  # Trendability needs a second difference.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +27,8 @@ class SensorScores:
     - `monotonicity`: the surplus of the trend's steps in one direction, as a share of all steps.
     - `correlation`: of the trend with time, without its sign.
     - `robustness`: the mean of exp(−|residual / trend|). It depends on the sensor's zero.
-    - `predictability` (11): exp(−sd of the failure values / |mean travel from start to failure|).
-    - `prognosability`: the same with the mean of |travel|, so units may move either way.
+    - `predictability` (11): exp(−sd of the failure values / |mean change from start to failure|).
+    - `prognosability`: the same with the mean of |change|, so units may move either way.
     - `trendability`: 1 − the sd over units of the shares of rising plus of convex steps.
     """
 
@@ -44,20 +47,20 @@ class SensorScores:
         """Scores over `scored_runs(runs)`."""
         usable = scored_runs(runs)
         by_unit = np.array([_unit_scores(run.times, run.values) for run in usable])
-        means, spreads = by_unit.mean(axis=0), by_unit.std(axis=0, ddof=1)
+        means, sds = by_unit.mean(axis=0), by_unit.std(axis=0, ddof=1)
         last = np.array([run.values[-1] for run in usable])
-        travel = last - np.array([run.values[0] for run in usable])
+        change = last - np.array([run.values[0] for run in usable])
         scatter = last.std(axis=0, ddof=1)
         return cls(
             monotonicity=means[0],
-            monotonicity_sd=spreads[0],
+            monotonicity_sd=sds[0],
             correlation=means[1],
-            correlation_sd=spreads[1],
+            correlation_sd=sds[1],
             robustness=means[2],
-            robustness_sd=spreads[2],
-            predictability=_closeness(scatter, travel.mean(axis=0)),
-            prognosability=_closeness(scatter, np.abs(travel).mean(axis=0)),
-            trendability=np.maximum(1 - spreads[3], 0.0),
+            robustness_sd=sds[2],
+            predictability=_exp_ratio(scatter, change.mean(axis=0)),
+            prognosability=_exp_ratio(scatter, np.abs(change).mean(axis=0)),
+            trendability=np.maximum(1 - sds[3], 0.0),
         )
 
     def by_sensor(self) -> list[dict[str, float]]:
@@ -65,7 +68,7 @@ class SensorScores:
         names, table = list(vars(self)), np.column_stack(list(vars(self).values()))
         return [dict(zip(names, row, strict=True)) for row in table.tolist()]
 
-    def informative(self, share: float = 0.8) -> Mask:
+    def informative(self, share: float = KEEP) -> Mask:
         """The sensors left when those under `share` of the best drop out, a measure at a time.
 
         The measures are predictability, correlation less its sd, and the steadiness of
@@ -99,7 +102,7 @@ def _unit_scores(times: Array, values: Array) -> Array:
     trend = values[0] + moved
     # Steps that are zero but for rounding count as neither up nor down.
     tie = 1e-9 * np.ptp(values, axis=0)
-    steps, bends = np.diff(moved, axis=0), np.diff(moved, 2, axis=0)
+    steps, second_differences = np.diff(moved, axis=0), np.diff(moved, 2, axis=0)
     rising = (steps > tie).mean(axis=0)
     centred, elapsed = moved - moved.mean(axis=0), times - times.mean()
     norms = np.linalg.norm(centred, axis=0) * np.linalg.norm(elapsed)
@@ -107,8 +110,8 @@ def _unit_scores(times: Array, values: Array) -> Array:
         [
             np.abs(rising - (steps < -tie).mean(axis=0)),
             np.minimum(np.abs(elapsed @ centred) / np.where(norms > 0, norms, 1.0), 1.0),
-            _closeness(values - trend, trend).mean(axis=0),
-            rising + (bends > tie).mean(axis=0),
+            _exp_ratio(values - trend, trend).mean(axis=0),
+            rising + (second_differences > tie).mean(axis=0),
         ]
     )
 
@@ -121,7 +124,7 @@ def _moving_average(values: Array) -> Array:
     return np.asarray((totals[row + half + 1] - totals[row - half]) / (2 * half + 1)[:, None])
 
 
-def _closeness(error: Array, size: Array) -> Array:
+def _exp_ratio(error: Array, size: Array) -> Array:
     """exp(−|error / size|), and 0 where the size is."""
     ratio = np.divide(error, size, out=np.full_like(error, np.inf), where=size != 0)
     return np.asarray(np.exp(-np.abs(ratio)))

@@ -19,7 +19,8 @@ from fleetrul.prognostics.signals import Run, TrainingSet
 
 TimeWeights: TypeAlias = Literal["arithmetic", "geometric", "equal"]
 
-_FIRST_TO_LAST = 0.01  # c₁ / cₙ in both series.
+# c₁ / cₙ in both series. The thesis leaves it open; this lets early readings count, but barely.
+_FIRST_TO_LAST = 0.01
 
 
 def time_weights(count: int, series: TimeWeights = "arithmetic") -> Array:
@@ -31,8 +32,8 @@ def time_weights(count: int, series: TimeWeights = "arithmetic") -> Array:
 
 def sensor_snr(data: TrainingSet, order: int = 2, series: TimeWeights = "arithmetic") -> Array:
     """The ratio of each of `data.sensors`, from the failed runs, or from all if none failed."""
-    travel, noise = travel_and_noise(data, order, series)
-    return np.asarray(travel**2 / (np.diag(noise) + 1e-12))
+    change, noise = change_and_noise(data, order, series)
+    return np.asarray(change**2 / (np.diag(noise) + 1e-12))
 
 
 def snr_weights(
@@ -43,18 +44,18 @@ def snr_weights(
     w* is the leading solution of A w = λ (B + rI) w (thesis 3.5). It is 0 outside `columns`, its
     absolute values sum to 1, and its index rises.
     """
-    travel, noise = travel_and_noise(data, order, series)
-    travel, noise = travel[columns], noise[np.ix_(columns, columns)]
+    change, noise = change_and_noise(data, order, series)
+    change, noise = change[columns], noise[np.ix_(columns, columns)]
     ridge = (1e-9 * np.trace(noise) + 1e-12) * np.eye(len(columns))
-    ratios, vectors = eigh(np.outer(travel, travel), noise + ridge)
-    best = vectors[:, -1] * (1 if vectors[:, -1] @ travel >= 0 else -1)
+    ratios, vectors = eigh(np.outer(change, change), noise + ridge)
+    best = vectors[:, -1] * (1 if vectors[:, -1] @ change >= 0 else -1)
     weights = np.zeros(len(data.sensors))
     weights[columns] = best / np.abs(best).sum()
     return weights, float(ratios[-1])
 
 
-def travel_and_noise(data: TrainingSet, order: int, series: TimeWeights) -> tuple[Array, Array]:
-    """The mean range of the standardised sensors, whose outer product is A, and the matrix B."""
+def change_and_noise(data: TrainingSet, order: int, series: TimeWeights) -> tuple[Array, Array]:
+    """The standardised sensors' mean change R, whose outer product is A, and the matrix B."""
     runs = data.failures or data.runs
     centre, spread = standardisation(data)
     first = (np.array([run.values[0] for run in runs]) - centre) / spread

@@ -6,8 +6,8 @@ from fleetrul.arrays import Array
 from fleetrul.prognostics.signals import TrainingSet
 
 _AGREEMENT = 0.99  # Every unit of 100 or fewer; in a larger fleet noise alone makes exceptions.
-_NEARLY_BEST = 0.9
-_SIGNIFICANT = 3.0
+_NEARLY_BEST = 0.9  # Where no sensor passes, those with this share of the best agreement do.
+_SIGNIFICANT = 3.0  # Standard errors. Independent noise passes about 3 times in 1,000.
 
 
 def trend_directions(data: TrainingSet) -> Array:

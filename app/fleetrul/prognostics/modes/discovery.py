@@ -10,14 +10,14 @@ from pydantic import Field
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.errors import TrainingError
+from fleetrul.prognostics.modes.changes import SensorChanges
 from fleetrul.prognostics.modes.clustering import (
     are_apart,
     centres_of,
     distinct_groups,
     groups_of_count,
-    settle,
+    k_means,
 )
-from fleetrul.prognostics.modes.travel import Travel
 from fleetrul.prognostics.outputs import ONLY_MODE, FailureMode
 from fleetrul.prognostics.signals import TrainingSet
 
@@ -27,17 +27,20 @@ FEWEST_UNITS = 4
 ModeCount: TypeAlias = Annotated[int | None, Field(ge=1, le=8)]
 """The setting `modes`: how many failure modes there are, or None to choose from the data."""
 
-_CLAIM = 0.2
-_MARKERS = 4
-_STEADY = 1.0  # A mean move under this many standard errors of one unit's is no move.
+# A group belongs to a label if it holds this share of the label's units. That lets a label span
+# several groups, while a stray mislabelled unit does not absorb a mode.
+_LABEL_SHARE = 0.2
+_MARKERS = 4  # Sensors in a mode's description, which should read as one phrase.
+_OTHERS_WEIGHT = 0.3  # For a sensor that sets a mode apart only by moving in the other modes.
+_STEADY = 1.0  # A mean change under this many standard errors of one unit's counts as none.
 
 
 def label_modes(data: TrainingSet, count: int | None) -> TrainingSet:
     """`data` with a mode on every failed run, and on no other.
 
-    Given labels are kept, and draw in the unlabelled units that moved the same way. Groups
-    that no label claims become mode1, mode2... by size. Modes too small to model are merged,
-    and `notes` says so.
+    Given labels are kept, and extend to the unlabelled units whose sensors moved the same way.
+    Groups that belong to no label become mode1, mode2... by size. Modes too small to model are
+    merged, and `notes` says so.
     """
     failures = data.failures
     if not failures:
@@ -45,9 +48,9 @@ def label_modes(data: TrainingSet, count: int | None) -> TrainingSet:
     given = [run.mode for run in failures]
     names = sorted({name for name in given if name})
     _check_count(names, all(given), count)
-    points = Travel.of(failures).directions
-    pinned = np.array([names.index(name) if name else -1 for name in given])
-    groups = pinned if all(given) else _complete(points, pinned, count)
+    points = SensorChanges.of(failures).directions
+    fixed = np.array([names.index(name) if name else -1 for name in given])
+    groups = fixed if all(given) else _complete(points, fixed, count)
     groups, merged_names, notes = _merge_small(points, groups, names, [r.unit for r in failures])
     labelled = with_modes(data, groups, merged_names)
     if count and (found := len(np.unique(groups))) < count:
@@ -81,9 +84,9 @@ def describe_modes(data: TrainingSet) -> tuple[FailureMode, ...]:
     names, groups = mode_groups(data)
     if not names:
         return ()
-    moves = Travel.of(data.failures).in_errors
+    changes = SensorChanges.of(data.failures).in_errors
     return tuple(
-        FailureMode(name, int((groups == k).sum()), _markers(moves, groups == k, data.sensors))
+        FailureMode(name, int((groups == k).sum()), _markers(changes, groups == k, data.sensors))
         for k, name in enumerate(names)
     )
 
@@ -96,23 +99,22 @@ def _check_count(names: list[str], complete: bool, count: int | None) -> None:
         )
 
 
-def _complete(points: Array, pinned: Indices, count: int | None) -> Indices:
+def _complete(points: Array, fixed: Indices, count: int | None) -> Indices:
     """A group for every point: first those of the labels, then any that the data adds."""
     if count:
         found = groups_of_count(points, count, FEWEST_UNITS)
     else:
         found = distinct_groups(points, FEWEST_UNITS)
     centres, sizes = centres_of(points, found), np.unique(found, return_counts=True)[1]
-    known = centres_of(points[pinned >= 0], pinned[pinned >= 0]).reshape(-1, points.shape[1])
-    # A label claims each group that holds a fair share of its units: it may span several.
-    votes = np.zeros((len(known), len(centres)))
-    np.add.at(
-        votes, (pinned[pinned >= 0], np.unique(found, return_inverse=True)[1][pinned >= 0]), 1
+    known = centres_of(points[fixed >= 0], fixed[fixed >= 0]).reshape(-1, points.shape[1])
+    counts = np.zeros((len(known), len(centres)))
+    np.add.at(counts, (fixed[fixed >= 0], np.unique(found, return_inverse=True)[1][fixed >= 0]), 1)
+    unlabelled = np.flatnonzero(
+        (counts < _LABEL_SHARE * counts.sum(axis=1, keepdims=True)).all(axis=0)
     )
-    unclaimed = np.flatnonzero((votes < _CLAIM * votes.sum(axis=1, keepdims=True)).all(axis=0))
-    unclaimed = unclaimed[np.argsort(-sizes[unclaimed], kind="stable")]
-    added = unclaimed[: count - len(known)] if count else unclaimed
-    return settle(points, np.vstack([known, centres[added]]), pinned)
+    unlabelled = unlabelled[np.argsort(-sizes[unlabelled], kind="stable")]
+    added = unlabelled[: count - len(known)] if count else unlabelled
+    return k_means(points, np.vstack([known, centres[added]]), fixed)
 
 
 def _merge_small(
@@ -148,13 +150,12 @@ def _merge_small(
         groups[moving] = target
 
 
-def _markers(moves: Array, members: Mask, sensors: tuple[str, ...]) -> str:
+def _markers(changes: Array, members: Mask, sensors: tuple[str, ...]) -> str:
     """A phrase such as "phi and P30 rise; BPR falls", on what sets `members` apart."""
-    own = moves[members].mean(axis=0)
-    others = moves[~members].mean(axis=0) if not members.all() else np.zeros_like(own)
+    own = changes[members].mean(axis=0)
+    others = changes[~members].mean(axis=0) if not members.all() else np.zeros_like(own)
     contrast = np.abs(own - others)
-    # A mode is marked by what moves in it, before what merely moves in the others.
-    strength = contrast * np.where(own * (own - others) > 0, 1.0, 0.3)
+    strength = contrast * np.where(own * (own - others) > 0, 1.0, _OTHERS_WEIGHT)
     strongest = np.argsort(-strength, kind="stable")[:_MARKERS]
     by_verb: dict[tuple[str, str], list[str]] = {}
     for index in strongest[strength[strongest] > strength.max() / 2]:

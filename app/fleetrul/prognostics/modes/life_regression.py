@@ -13,19 +13,26 @@ from fleetrul.prognostics.fpca.multivariate import principal_components
 from fleetrul.prognostics.modes.local_correction import LocalCorrection
 from fleetrul.records import record
 
-_COMPONENTS_PER_DIRECTION = 3  # A level, a trend and a bend.
-_LASSO_FOLDS = 20
+_COMPONENTS_PER_DIRECTION = 3  # Enough for a level, a slope and a curvature.
+_LASSO_FOLDS = 20  # Leave-one-out for a small mode, at a bounded cost for a large one.
 _LASSO_STRENGTHS = np.geomspace(1.0, 1e-3, 10)  # As shares of the least that leaves no slope.
-_LASSO_SWEEPS, _LASSO_TOLERANCE = 500, 1e-5
-_LONE_SPREAD = 0.3  # The spread of log life that is assumed where one failure is all there is.
+_LASSO_SWEEPS, _LASSO_TOLERANCE = 500, 1e-5  # Scores are nearly orthogonal, so few are needed.
+_ONE_UNIT_SD = 0.3  # Of log life, assumed where one failure gives no residual. It fades as 1 / n.
+_LEAST_DISTANCE = 0.5  # Of the median, or a unit at the centroid would have infinite weight.
+_LEAST_FREEDOM = 3  # Student's t needs three degrees of freedom for a finite variance.
+# A prediction may lie this many standard deviations below and above the targets seen. There is
+# less room above, because a life that is too long is the worse error.
+_BOUNDS = (2, 1)
+_OVERDUE_SDS = 2  # A unit is taken to have outlived its prediction by at most this many.
+_LONGEST_LOG_RATIO = 3  # The t's upper tail is cut at e³, or 20 times the prediction.
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
     """The `curves` (examples, sensors, points), and the `lives` of the `units` they are of.
 
-    An example taken at another age than the model's is moved to it, life and all: `shifts` are
-    the distances moved, and at least one is 0.
+    An example taken at another age than the model's is shifted in time to that age, and its life
+    with it. `shifts` are those shifts, and at least one is 0.
     """
 
     curves: Array
@@ -69,35 +76,42 @@ class LifeRegression:
         """
         own = examples.shifts == 0
         count, targets = int(own.sum()), np.log(examples.lives - origin)
-        most = (count - 1) // 2
+        most = (count - 1) // 2  # Two units for each coefficient.
         if loadings is None:
             loadings = np.eye(examples.curves.shape[1])
         else:
             most = min(most, _COMPONENTS_PER_DIRECTION * len(loadings))
         _, components, scores = principal_components(loadings @ examples.curves, explained, most)
         distances = np.linalg.norm(scores, axis=1)
-        weights = 1 / np.maximum(distances, np.median(distances) / 2 + 1e-100)
-        # The shift is a feature, so that what age alone says is not put down to the sensors.
+        weights = 1 / np.maximum(distances, _LEAST_DISTANCE * np.median(distances) + 1e-100)
+        # The shift is a feature, so that what age alone says is not attributed to the sensors.
         features = np.column_stack([scores, examples.shifts])
         scale = np.where(features.any(axis=0), features.std(axis=0), 1.0)
-        level, slopes, misses = cross_validated_lasso(
+        level, slopes, held_out_errors = cross_validated_lasso(
             features / scale, targets, weights, examples.units
         )
-        spread = float(np.sqrt((misses[own] @ misses[own] + _LONE_SPREAD**2 / count) / count))
+        spread = float(
+            np.sqrt((held_out_errors[own] @ held_out_errors[own] + _ONE_UNIT_SD**2 / count) / count)
+        )
         correction = None
         if local and slopes[:-1].any():
             fitted = level + features / scale @ slopes
-            # All scores share the scale of the first, so that minor ones are held back the most.
+            # All scores share the scale of the first, so that minor ones are shrunk the most.
             common = np.column_stack([scores / scale[0], examples.shifts / scale[-1]])
-            correction = LocalCorrection.fit(common, weights, fitted, targets, misses, count)
+            correction = LocalCorrection.fit(
+                common, weights, fitted, targets, held_out_errors, count
+            )
         return cls(
             origin=origin,
             mean=examples.curves.mean(axis=0),
             slopes=loadings.T @ np.tensordot((slopes / scale)[:-1], components, 1),
             level=level,
             spread=spread,
-            degrees_of_freedom=max(count - 1 - int(np.count_nonzero(slopes)), 3),
-            bounds=(float(targets.min() - 2 * spread), float(targets.max() + spread)),
+            degrees_of_freedom=max(count - 1 - int(np.count_nonzero(slopes)), _LEAST_FREEDOM),
+            bounds=(
+                float(targets.min() - _BOUNDS[0] * spread),
+                float(targets.max() + _BOUNDS[1] * spread),
+            ),
             loadings=loadings,
             components=components / scale[0] if correction else components[:0],
             local=correction,
@@ -121,11 +135,11 @@ class LifeRegression:
         lived = age - self.origin
         log_lived = np.log(max(lived, 1e-300))
         centre = np.clip(self.level + self.terms(curves).sum(), *self.bounds)
-        # A unit that has outlived its prediction by far is due now, not in the t's long tail.
-        centre = max(centre, log_lived - 2 * self.spread)
+        # A unit that has outlived its prediction by far is due now, despite the t's long tail.
+        centre = max(centre, log_lived - _OVERDUE_SDS * self.spread)
         alive = stdtr(self.degrees_of_freedom, (centre - log_lived) / self.spread)
         logs = centre - self.spread * stdtrit(self.degrees_of_freedom, alive * (1 - LEVELS))
-        lives = np.exp(np.minimum(logs, max(centre, log_lived) + 3))
+        lives = np.exp(np.minimum(logs, max(centre, log_lived) + _LONGEST_LOG_RATIO))
         return RulDistribution.from_quantiles(np.maximum(lives - lived, 0.0))
 
 
@@ -142,9 +156,9 @@ def cross_validated_lasso(
     # The last row leaves nothing out, and gives the final fit.
     shares = weights * (fold_of != np.arange(fold_of.max() + 2)[:, None])
     levels, slopes = lasso_paths(features, targets, shares / shares.sum(axis=1, keepdims=True))
-    misses = targets - levels[:, fold_of] - (slopes[:, fold_of] * features).sum(axis=2)
-    best = int((misses**2 @ weights).argmin())
-    return float(levels[best, -1]), slopes[best, -1], misses[best]
+    held_out_errors = targets - levels[:, fold_of] - (slopes[:, fold_of] * features).sum(axis=2)
+    best = int((held_out_errors**2 @ weights).argmin())
+    return float(levels[best, -1]), slopes[best, -1], held_out_errors[best]
 
 
 def lasso_paths(features: Array, targets: Array, shares: Array) -> tuple[Array, Array]:
@@ -153,18 +167,18 @@ def lasso_paths(features: Array, targets: Array, shares: Array) -> tuple[Array, 
     Coordinate descent runs on all the problems at once: a model needs tens of thousands of
     these small fits, which one by one would take most of its training time.
     """
-    centres, middles = shares @ features, shares @ targets
+    centres, target_means = shares @ features, shares @ targets
     centred = features - centres[:, None, :]
     weighted = (centred * shares[..., None]).mT
     grams, moments = weighted @ centred, weighted @ targets
-    reach = np.abs(moments[-1]).max(initial=0.0) * _LASSO_STRENGTHS[:, None]
-    slopes = np.zeros((len(reach), *moments.shape))
+    penalties = np.abs(moments[-1]).max(initial=0.0) * _LASSO_STRENGTHS[:, None]
+    slopes = np.zeros((len(penalties), *moments.shape))
     for _ in range(_LASSO_SWEEPS):
         before = slopes.copy()
         for column in range(features.shape[1]):
             slopes[..., column] = 0.0
-            pull = moments[:, column] - np.einsum("sfh,fh->sf", slopes, grams[:, column])
-            slopes[..., column] = (pull - np.clip(pull, -reach, reach)) / (
+            partial = moments[:, column] - np.einsum("sfh,fh->sf", slopes, grams[:, column])
+            slopes[..., column] = (partial - np.clip(partial, -penalties, penalties)) / (
                 grams[:, column, column] + 1e-9
             )
         changes = np.abs(slopes - before)
@@ -172,4 +186,4 @@ def lasso_paths(features: Array, targets: Array, shares: Array) -> tuple[Array, 
             break
     if changes[:, -1].max(initial=0.0) >= _LASSO_TOLERANCE:
         raise TrainingError('The lasso on log life did not converge. Try a lower "explained".')
-    return middles - (slopes * centres).sum(axis=2), slopes
+    return target_means - (slopes * centres).sum(axis=2), slopes

@@ -1,6 +1,6 @@
 """Corrects a linear regression around one prediction, from the examples predicted alike.
 
-Wear says little of life until it sets in, and a great deal afterwards. One plane through units
+Wear says little of life until it sets in, and a great deal afterwards. One linear fit to units
 at both stages fits neither.
 """
 
@@ -11,18 +11,21 @@ import numpy as np
 from fleetrul.arrays import Array
 from fleetrul.records import record
 
-_MOST_EXAMPLES = 600
-_WIDTH = 4.5  # Of the kernel, in standard deviations of the predictions, times √units.
-_LEAST_CLOSENESS = 1e-3
-_RIDGE = 0.003
-_PRIOR_EXAMPLES = 5  # What the spread of the whole regression counts for.
+_MOST_EXAMPLES = 600  # They are stored for every age, and read at every prediction.
+# The kernel's width is this over √units, in standard deviations of the predictions: 1 for 20
+# units and 0.45 for 100, so that a small fleet gets nearly the global fit.
+_WIDTH = 4.5
+_LEAST_KERNEL = 1e-3  # Far examples keep a little weight, so the fit is always determined.
+_RIDGE = 0.003  # Halves the slope of a score whose local variance is 0.3% of the first score's.
+_PRIOR_EXAMPLES = 5  # The global variance counts as this many examples, to steady the local one.
 
 
 @record("local_correction")
 class LocalCorrection:
-    """A regression's examples, with their `fitted` values, `residuals` and held-out `misses`.
+    """A regression's examples, with their `fitted` values, `residuals` and held-out residuals.
 
-    `features` (examples, features) are on the scale at which their slopes are penalised.
+    The last are `misses`. `features` (examples, features) are on the scale at which their slopes
+    are penalised.
     """
 
     features: Array
@@ -53,7 +56,7 @@ class LocalCorrection:
     def around(self, prediction: float, spread: float) -> tuple[float, Array, float]:
         """What to add to the intercept and slopes near `prediction`, and the `spread` there."""
         squares = ((self.fitted - prediction) / self.width) ** 2
-        shares = self.weights * (np.exp((squares.min() - squares) / 2) + _LEAST_CLOSENESS)
+        shares = self.weights * (np.exp((squares.min() - squares) / 2) + _LEAST_KERNEL)
         shares /= shares.sum()
         centre = shares @ self.features
         weighted = (self.features - centre).T * shares
@@ -62,5 +65,5 @@ class LocalCorrection:
         level = float(shares @ self.residuals - centre @ slopes)
 
         variance = shares @ (self.misses - level - self.features @ slopes) ** 2
-        trust = 1 / (1 + _PRIOR_EXAMPLES * (shares @ shares))
-        return level, slopes, float(np.sqrt(trust * variance + (1 - trust) * spread**2))
+        local_share = 1 / (1 + _PRIOR_EXAMPLES * (shares @ shares))
+        return level, slopes, float(np.sqrt(local_share * variance + (1 - local_share) * spread**2))

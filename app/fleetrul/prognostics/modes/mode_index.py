@@ -1,7 +1,7 @@
 """The FM-INDEX: a fusion of sensors that tells which way a unit is failing (thesis 4.3)."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import piqp
@@ -18,11 +18,13 @@ from fleetrul.prognostics.signals import Run, TrainingSet
 from fleetrul.progress import track
 from fleetrul.records import record
 
-_COSTS = (0.01, 0.1, 1.0, 10.0, 100.0)
-_WINDOW_SHARES = (0.02, 0.05, 0.1, 0.2, 0.4)
-_LONGEST_WINDOW = 500
-_FOLDS = 3
-_ROWS, _ROWS_IN_FOLDS = 25_000, 2_500
+_COSTS = (0.01, 0.1, 1.0, 10.0, 100.0)  # The usual powers of ten, for standardised sensors.
+_WINDOW_SHARES = (0.02, 0.05, 0.1, 0.2, 0.4)  # Of a typical history, each about twice the last.
+_LONGEST_WINDOW = 500  # A unit's state holds this many readings.
+_FOLDS = 3  # Few, because each needs an SVM for every C and mode.
+_ROWS, _ROWS_IN_FOLDS = 25_000, 2_500  # Readings given to an SVM. They bound the training time.
+_LIFE_SHARES = np.linspace(0.1, 1.0, 10)  # Where in each history the index is scored and shown.
+_QUANTILES = {"lower": 0.05, "median": 0.5, "upper": 0.95}  # A 90% band, as for a health index.
 
 
 @record("mode_index")
@@ -45,7 +47,7 @@ class ModeIndex:
 
     @classmethod
     def fit(cls, data: TrainingSet, cost: float, window: int) -> Self:
-        """The sigmoid is fitted to units that the SVM did not see, lest it be too sure."""
+        """The sigmoid is fitted to units that the SVM did not see, or it would be overconfident."""
         centre, spread = standardisation(data)
         values, groups = _standard_failures(data)
         weights, intercepts = _one_against_rest(values, groups, cost, _ROWS)
@@ -56,6 +58,26 @@ class ModeIndex:
     def of(self, values: Array) -> Array:
         """The indices x (readings, modes)."""
         return np.asarray((values - self.centre) / self.spread @ self.weights + self.intercepts)
+
+    def over_life(self, data: TrainingSet) -> tuple[dict[str, Any], ...]:
+        """For each mode, its index through the lives of its own failures and of the others.
+
+        This is figure 4.6 in numbers: the modes can be told apart where the two bands part.
+        """
+        groups = mode_groups(data)[1]
+        indices = np.array([self.of(run.values[_counts(len(run)) - 1]) for run in data.failures])
+
+        def band(values: Array) -> dict[str, list[float]]:
+            return {name: np.quantile(values, q, axis=0).tolist() for name, q in _QUANTILES.items()}
+
+        return tuple(
+            {
+                "shares_of_readings": _LIFE_SHARES.round(2).tolist(),
+                "this_mode": band(indices[groups == k, :, k]),
+                "other_modes": band(indices[groups != k, :, k]),
+            }
+            for k in range(len(self.shares))
+        )
 
     def update(self, recent: Array, values: Array) -> Array:
         """The mode probabilities of the last `window` readings, oldest first, after more."""
@@ -118,7 +140,7 @@ def loss_weights(lengths: Sequence[int], inside: Mask) -> Array:
 
 
 def platt_sigmoid(index: Array, inside: Mask) -> tuple[float, float]:
-    """−A and −B by maximum likelihood, with Platt's softened targets. The slope is not negative."""
+    """−A and −B by maximum likelihood, with Platt's smoothed targets. The slope is not negative."""
     targets = np.where(inside, 1 - 1 / (inside.sum() + 2), 1 / ((~inside).sum() + 2))
     scale = float(index.std()) or 1.0
     design = np.column_stack([index / scale, np.ones(len(index))])
@@ -181,10 +203,15 @@ def _probabilities(indices: Array, slopes: Array, offsets: Array) -> Array:
     return np.asarray(softmax(log_expit(indices * slopes + offsets), axis=1))
 
 
+def _counts(readings: int) -> Indices:
+    """The number of readings at each of `_LIFE_SHARES`."""
+    return np.ceil(_LIFE_SHARES * readings).astype(int)
+
+
 def _brier_score(probabilities: Sequence[Array], groups: Indices, window: int) -> float:
     errors = []
     for unit, group in zip(probabilities, groups, strict=True):
-        for count in np.ceil(np.linspace(0.1, 1.0, 10) * len(unit)).astype(int):
+        for count in _counts(len(unit)):
             recent = unit[:count][-window:]
             errors.append(time_weights(len(recent)) @ recent - np.eye(unit.shape[1])[group])
     return float(np.mean(np.square(errors)))

@@ -21,11 +21,11 @@ from fleetrul.arrays import Array, Indices
 from fleetrul.errors import TrainingError
 from fleetrul.progress import track
 
-_PRECISIONS = (0.01, 100.0)  # Unbounded, ρ runs away in a mode that fits a few units exactly.
-_PROXIMAL_STEPS = 20
-_MOST_ITERATIONS, _TUNING_ITERATIONS = 5000, 30
-_TOLERANCE = 1e-7
-_TUNING_FOLDS, _TUNING_UNITS = 5, 400
+_PRECISIONS = (0.01, 100.0)  # Unbounded, ρ diverges in a mode that fits a few units exactly.
+_PROXIMAL_STEPS = 20  # In each M-step, which need only lower the objective, not minimise it.
+_MOST_ITERATIONS, _TOLERANCE = 5000, 1e-7  # EM converges slowly where modes overlap.
+# Tuning fits a hundred penalties on every fold, and needs only their order. These bound its time.
+_TUNING_FOLDS, _TUNING_UNITS, _TUNING_ITERATIONS = 5, 400, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +79,15 @@ class RegressionMixture:
         return np.sqrt(sample.by_sensor(self.weights[..., 1:] ** 2))
 
     def expected_log_lives(self, sample: Sample) -> Array:
-        """E[y | x] for each penalty and unit, with no sight of y."""
+        """E[y | x] for each penalty and unit, without using y."""
         fitted = self.intercepts[..., None] + self.weights[..., 1:] @ sample.features.T
-        chances = softmax(np.log(self.shares)[..., None] + sample.evidence.T, axis=1)
-        return np.asarray((chances * fitted / self.weights[..., :1]).sum(axis=1))
+        probabilities = softmax(np.log(self.shares)[..., None] + sample.evidence.T, axis=1)
+        return np.asarray((probabilities * fitted / self.weights[..., :1]).sum(axis=1))
 
     def _log_joint(self, sample: Sample) -> Array:
         residuals = self.weights @ sample.design.T - self.intercepts[..., None]
-        heights = np.log(self.shares * self.weights[..., 0] / np.sqrt(2 * np.pi))
-        return np.asarray(heights[..., None] - residuals**2 / 2 + sample.evidence.T)
+        log_constants = np.log(self.shares * self.weights[..., 0] / np.sqrt(2 * np.pi))
+        return np.asarray(log_constants[..., None] - residuals**2 / 2 + sample.evidence.T)
 
 
 def em_iterations(sample: Sample, penalties: Array) -> Iterator[RegressionMixture]:
@@ -128,8 +128,8 @@ def choose_penalty(sample: Sample, penalties: Array) -> tuple[float, float]:
         for held in track(folds, "Tuning the mixture of regressions", len(folds)):
             iterations = em_iterations(sample.rows(np.setdiff1d(units, held)), penalties)
             mixture = next(islice(iterations, _TUNING_ITERATIONS, None))
-            misses = mixture.expected_log_lives(sample.rows(held)) - sample.log_lives[held]
-            errors += (misses**2).sum(axis=1)
+            residuals = mixture.expected_log_lives(sample.rows(held)) - sample.log_lives[held]
+            errors += (residuals**2).sum(axis=1)
     strength, lasso_share = penalties[np.round(errors, 8).argmin()]
     return float(strength), float(lasso_share)
 
@@ -146,7 +146,7 @@ def _penalty(weights: Array, penalties: Array, sample: Sample) -> Array:
 def _improve_shares(
     mixture: RegressionMixture, responsibilities: Array, sample: Sample
 ) -> RegressionMixture:
-    """(9): the longest of the steps 1, 0.1, 0.01... toward the mean γ that does no harm."""
+    """(9): the longest of the steps 1, 0.1, 0.01... toward the mean γ that does not raise (8)."""
     target = responsibilities.mean(axis=2)
     steps = np.append(0.1 ** np.arange(5), 0.0)[:, None, None]
     shares = np.maximum(mixture.shares + steps * (target - mixture.shares), 1e-300)
@@ -169,7 +169,9 @@ def _improve_regressions(
     centre = mass @ design / np.maximum(total, 1e-300)[..., None]
 
     def residuals(weights: Array) -> Array:
-        return np.asarray(_times(weights, design.T) - (weights * centre).sum(axis=2)[..., None])
+        return np.asarray(
+            _stacked_product(weights, design.T) - (weights * centre).sum(axis=2)[..., None]
+        )
 
     def cost(weights: Array) -> Array:
         misfit = (mass * residuals(weights) ** 2).sum(axis=2) / 2 - total * np.log(weights[..., 0])
@@ -177,10 +179,11 @@ def _improve_regressions(
 
     weights = ahead = mixture.weights
     for step in range(_PROXIMAL_STEPS):
-        moved = ahead - _times(mass * residuals(ahead), design) / curvature
+        moved = ahead - _stacked_product(mass * residuals(ahead), design) / curvature
         precision = (moved[..., 0] + np.sqrt(moved[..., 0] ** 2 + 4 * total / curvature)) / 2
         moved[..., 0] = np.clip(precision, *_PRECISIONS)
         moved[..., 1:] = _shrink(moved[..., 1:], mixture, sample, 1 / curvature)
+        # Nesterov's momentum.
         weights, ahead = moved, moved + step / (step + 3) * (moved - weights)
     weights = np.where(
         (cost(weights) <= cost(mixture.weights))[..., None], weights, mixture.weights
@@ -191,14 +194,14 @@ def _improve_regressions(
 def _shrink(slopes: Array, mixture: RegressionMixture, sample: Sample, step: float) -> Array:
     """The penalty's proximal map: shrink each coefficient, then each sensor's group."""
     strength, lasso_share = mixture.penalties.T[:, :, None, None]
-    reach = step * strength * mixture.shares[..., None] * np.sqrt(sample.sizes)
-    single = np.repeat(lasso_share * reach, sample.sizes, axis=2)
+    threshold = step * strength * mixture.shares[..., None] * np.sqrt(sample.sizes)
+    single = np.repeat(lasso_share * threshold, sample.sizes, axis=2)
     slopes = slopes - np.clip(slopes, -single, single)
     norms = np.maximum(np.sqrt(sample.by_sensor(slopes**2)), 1e-100)
-    kept = np.maximum(1 - (1 - lasso_share) * reach / norms, 0.0)
+    kept = np.maximum(1 - (1 - lasso_share) * threshold / norms, 0.0)
     return np.asarray(slopes * np.repeat(kept, sample.sizes, axis=2))
 
 
-def _times(stack: Array, matrix: Array) -> Array:
+def _stacked_product(stack: Array, matrix: Array) -> Array:
     """`stack @ matrix` as one large product, which is several times faster than many small."""
     return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)

@@ -24,13 +24,16 @@ from fleetrul.prognostics.state import State
 from fleetrul.progress import track
 from fleetrul.records import record
 
-_FEWEST_SURVIVORS = 12
-_LEAD = 0.05  # Added to the remaining life, in typical lives, before its logarithm is taken.
+_FEWEST_SURVIVORS = 12  # Enough for a regression on five components, at two units for each.
+_FEWEST_IN_SMALL_MODE = 3  # Enough for one component.
+# In typical lives. Added to the remaining life, whose logarithm would otherwise be dominated by
+# the units that are about to fail.
+_LOG_OFFSET = 0.05
 
 
 @dataclass(frozen=True)
-class Fitting:
-    """The loess span if any, the share of variance that FPCA keeps, and our departures.
+class RegressionOptions:
+    """The loess span if any, the share of variance that FPCA keeps, and our additions.
 
     With `from_now` the regression is of log remaining life rather than log life. With `pooling`
     it also learns from the survivors that many standard deviations of life earlier and later.
@@ -63,27 +66,27 @@ class SurvivorModels:
     regressions: tuple[tuple[LifeRegression, ...], ...]
 
     @classmethod
-    def fit(cls, data: TrainingSet, selected: Mask, fitting: Fitting) -> Self:
+    def fit(cls, data: TrainingSet, selected: Mask, options: RegressionOptions) -> Self:
         grid, groups, failures = AgeGrid.fit(data), mode_groups(data)[1], data.failures
         lives = np.maximum([run.end for run in failures], 1e-6)
         curves = np.array([grid.curves_of(run) for run in failures])
         regressions = []
         for mode, own in track(enumerate(selected), "Fitting at each age", len(selected)):
             members = np.flatnonzero(groups == mode)
-            fused = _loadings([failures[i] for i in members], own, grid, fitting.directions)
+            fused = _loadings([failures[i] for i in members], own, grid, options.directions)
             regressions.append(
-                _regressions(curves[members][:, own], lives[members], grid.step, fused, fitting)
+                _regressions(curves[members][:, own], lives[members], grid.step, fused, options)
             )
-        watched, neighbours = np.asarray(selected.any(axis=0)), []
-        loadings = _loadings(failures, watched, grid, fitting.directions * len(selected))
+        used, neighbours = np.asarray(selected.any(axis=0)), []
+        loadings = _loadings(failures, used, grid, options.directions * len(selected))
         if loadings is None:
-            loadings = np.eye(watched.sum())
+            loadings = np.eye(used.sum())
         for points in range(1, min(map(len, regressions)) + 1):
             alive = np.flatnonzero(np.ceil(lives / grid.step) >= points)
-            smooth = _smoothed(curves[alive, :, :points][:, watched], fitting.span)
-            neighbours.append(ModeNeighbours.fit(loadings @ smooth, alive, fitting.explained))
+            smooth = _smoothed(curves[alive, :, :points][:, used], options.span)
+            neighbours.append(ModeNeighbours.fit(loadings @ smooth, alive, options.explained))
         return cls(
-            grid, fitting.span, selected, loadings, groups, tuple(neighbours), tuple(regressions)
+            grid, options.span, selected, loadings, groups, tuple(neighbours), tuple(regressions)
         )
 
     def nearest(self, state: State) -> tuple[Indices, Array]:
@@ -92,7 +95,7 @@ class SurvivorModels:
         return self.neighbours[len(curves.T) - 1].nearest(self.loadings @ curves)
 
     def diagnose(self, state: State) -> Array:
-        """The neighbours' votes. The fleet casts one more, so that no mode is ever ruled out."""
+        """The neighbours' votes. One more is split by the modes' shares, so none has 0."""
         votes = np.bincount(self.groups) / len(self.groups)
         if state["stretches"]:
             votes += np.bincount(self.groups[self.nearest(state)[0]], minlength=len(votes))
@@ -125,20 +128,20 @@ def _loadings(runs: Sequence[Run], sensors: Mask, grid: AgeGrid, most: int) -> A
 
 
 def _regressions(
-    curves: Array, lives: Array, step: float, loadings: Array | None, fitting: Fitting
+    curves: Array, lives: Array, step: float, loadings: Array | None, options: RegressionOptions
 ) -> tuple[LifeRegression, ...]:
     """One mode's regressions, up to the age that twelve of its units reached, or half of a few."""
     reached = np.minimum(np.ceil(lives / step).astype(int), curves.shape[-1])
-    enough = min(_FEWEST_SURVIVORS, max(len(lives) // 2, min(len(lives), 3)))
-    reach = round(fitting.pooling * float(lives.std()) / step)
+    enough = min(_FEWEST_SURVIVORS, max(len(lives) // 2, min(len(lives), _FEWEST_IN_SMALL_MODE)))
+    pooled_steps = round(options.pooling * float(lives.std()) / step)
 
-    @lru_cache(maxsize=4 * reach + 1)
+    @lru_cache(maxsize=4 * pooled_steps + 1)
     def smoothed(end: int) -> Array:
-        return _smoothed(curves[reached >= end, :, :end], fitting.span)
+        return _smoothed(curves[reached >= end, :, :end], options.span)
 
     def examples(points: int) -> Examples:
         parts = []
-        for end in sorted({points - reach, points, points + reach}):
+        for end in sorted({points - pooled_steps, points, points + pooled_steps}):
             if 1 <= end <= reached.max():
                 units, shift = np.flatnonzero(reached >= end), (points - end) * step
                 # Curves are lined up at their ends: a shorter one stays level before its start.
@@ -147,11 +150,11 @@ def _regressions(
         return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
     def origin(points: int) -> float:
-        return (points - 1) * step - _LEAD if fitting.from_now else 0.0
+        return (points - 1) * step - _LOG_OFFSET if options.from_now else 0.0
 
     return tuple(
         LifeRegression.fit(
-            examples(points), origin(points), fitting.explained, loadings, fitting.local
+            examples(points), origin(points), options.explained, loadings, options.local
         )
         for points in range(1, np.sort(reached)[-enough] + 1)
     )

@@ -1,6 +1,7 @@
 """Held-out errors of a path model, by which its form and its penalties are chosen."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from fleetrul.prognostics.fusion.indices import Trace
 from fleetrul.prognostics.paths.degradation import Degradation
 from fleetrul.prognostics.paths.posterior import PathPrior
 
-_FOLDS = 3
-_MOST_UNITS = 150
-_STAGES = np.array([0.2, 0.4, 0.6, 0.8])
+_FOLDS = 3  # Few, because up to a dozen forms of path are each fitted on every fold.
+_MOST_UNITS = 150  # Of failed units, and again of censored ones. It bounds the time of tuning.
+_STAGES = np.array([0.2, 0.4, 0.6, 0.8])  # Shares of life at which a held-out unit is predicted.
+_STAGE_OFFSETS = np.arange(5) / 30  # Added unit by unit, so that the ages between are tried too.
 
 
 def life_error(traces: Sequence[Trace], fit: Callable[[list[Trace]], Degradation]) -> float:
@@ -23,8 +25,8 @@ def life_error(traces: Sequence[Trace], fit: Callable[[list[Trace]], Degradation
         except TrainingError:
             return np.inf
         failures = [trace for trace in held if trace.failed and trace.end > 0]
-        for number, trace in enumerate(failures):
-            for age in (_STAGES + number % 5 / 30) * trace.end:
+        for trace, offset in zip(failures, cycle(_STAGE_OFFSETS)):
+            for age in (_STAGES + offset) * trace.end:
                 # A reading at exactly this age counts, however the measure of time rounds it.
                 seen = trace.times <= age * (1 + 1e-9)
                 sums = model.prior.update(

@@ -10,6 +10,8 @@ from fleetrul.arrays import Array
 from fleetrul.prognostics.fusion.indices import Trace
 from fleetrul.records import record
 
+_RANGE_QUANTILES = (0.005, 0.995)  # Of an index, so that one extreme value does not set its range.
+
 
 class Basis(ABC):
     """A path is `trend(t) + design(t) @ coefficients`. Both are finite at any age."""
@@ -35,7 +37,7 @@ class Polynomial(Basis):
 
 
 class Scale(ABC):
-    """A rising map from the index to the values that the path describes."""
+    """An increasing function from the index to the values that the path describes."""
 
     @abstractmethod
     def forward(self, index: Array) -> Array: ...
@@ -59,9 +61,9 @@ class PlainScale(Scale):
 class LogScale(Scale):
     """log((index − `offset`) / `knee`), on which exponential wear is a line (thesis 3.4).
 
-    A falling index has a negative `knee`, and is mirrored before and after the logarithm.
-    Nearer to the offset than the knee, the curve carries on along its tangent, so a running
-    unit that falls below the offset still has a value.
+    `knee` is the distance from the offset at which the logarithm gives way to its tangent, so
+    that a running unit which falls below the offset still has a value. It is negative for a
+    falling index, which is mirrored before and after the logarithm.
     """
 
     offset: float
@@ -70,7 +72,7 @@ class LogScale(Scale):
     @classmethod
     def fit(cls, traces: Sequence[Trace], margin: float) -> Self:
         """With the offset `margin` times the index's range beyond its healthiest values."""
-        low, high = np.quantile(np.concatenate([t.values for t in traces]), [0.005, 0.995])
+        low, high = np.quantile(np.concatenate([t.values for t in traces]), _RANGE_QUANTILES)
         gap = margin * (float(high - low) or 1.0)
         return cls(float(low - gap), gap) if rises(traces) else cls(float(high + gap), -gap)
 

@@ -19,8 +19,11 @@ from fleetrul.prognostics.paths.posterior import Path, PathPrior
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
-_BAND = float(ndtri(0.95))
-_FORECAST_POINTS = 50
+FORECAST_POINTS = 50
+"""Ages at which the index is forecast: enough for a smooth curve on a chart."""
+
+_Z_90 = float(ndtri(0.95))  # Half the width of a 90% band, in standard deviations.
+_WARN_UNREACHED = 0.5  # Past this, the median comes from age and not from the index.
 _NO_PASSAGE = Notice(
     "no_trend",
     "The health index is not heading for the failure threshold, so this prediction rests "
@@ -30,7 +33,7 @@ _NO_PASSAGE = Notice(
 
 @record("degradation")
 class Degradation:
-    """Paths are followed for `reach` typical lives, or for the unit's age again if that is more.
+    """Paths are followed ahead for `reach` typical lives, or for the unit's age if that is more.
 
     Those that have not passed the threshold by then get the fleet's `lives`. Where nothing has
     failed there are no lives, and such paths are left as mass beyond the horizon.
@@ -54,12 +57,11 @@ class Degradation:
         failed = np.array([trace.failed for trace in traces])
         if lives is None and failed.any():
             lives = LifeDistribution.fit(ends, failed)
-        # The fewer the failures, the less is known of how long a life can be.
-        reach = max(float(ends.max()), 1.0) * (1.5 + 30 / (1 + int(failed.sum())))
+        reach = max(float(ends.max()), 1.0) * _horizon_factor(int(failed.sum()))
         return cls(prior, threshold or fleet_threshold(traces, prior), lives, reach)
 
     def predict(self, sums: State, age: float) -> Forecast:
-        """The remaining life of a unit whose readings `prior` has summed in `sums`."""
+        """The remaining life of a unit whose readings `prior.update` has added to `sums`."""
         return self.forecast(self.prior.posterior(sums), age)
 
     def threshold_for(self, sums: State, age: float) -> Threshold:
@@ -83,7 +85,7 @@ class Degradation:
         times = np.union1d(rul.times, by_age.times)
         cdf = rul.cdf(times) + unreached * by_age.cdf(times)
         whole = RulDistribution.from_cdf(times[1:], cdf[1:])
-        return Forecast(whole, warnings=(_NO_PASSAGE,) if unreached > 0.5 else ())
+        return Forecast(whole, warnings=(_NO_PASSAGE,) if unreached > _WARN_UNREACHED else ())
 
     def health(
         self,
@@ -97,18 +99,16 @@ class Degradation:
         """A whole history and the band of its coming readings, on the scale of the index."""
         sums = self.prior.update(self.prior.start(), times, index)
         threshold = threshold or self.threshold_for(sums, age)
-        ahead = np.linspace(age, age + horizon, _FORECAST_POINTS)
+        ahead = np.linspace(age, age + horizon, FORECAST_POINTS)
         mean, variance = self.prior.posterior(sums).at(ahead)
-        width = _BAND * np.sqrt(variance + self.prior.noise_variance)
+        width = _Z_90 * np.sqrt(variance + self.prior.noise_variance)
         middle, lower, upper = map(self.prior.scale.backward, (mean, mean - width, mean + width))
-        level, spread = self._on_index_scale(threshold)
-        return Health(
-            name, times, index, ahead, middle, lower, upper, level, spread, threshold.rising
-        )
+        level, sd = self._on_index_scale(threshold)
+        return Health(name, times, index, ahead, middle, lower, upper, level, sd, threshold.rising)
 
     def describe(self) -> dict[str, Any]:
         """Coefficients and noise are on the path's scale, with time in typical lives."""
-        level, spread = self._on_index_scale(self.threshold)
+        level, sd = self._on_index_scale(self.threshold)
         return {
             "path": {
                 "coefficient_means": self.prior.mean.tolist(),
@@ -116,13 +116,23 @@ class Degradation:
                 "noise_sd": float(np.sqrt(self.prior.noise_variance)),
                 "redundancy": self.prior.redundancy,
             },
-            "threshold": {"mean": level, "sd": spread, "rising": self.threshold.rising},
+            "threshold": {"mean": level, "sd": sd, "rising": self.threshold.rising},
         }
 
     def _on_index_scale(self, threshold: Threshold) -> tuple[float, float]:
         levels = threshold.mean + np.sqrt(threshold.variance) * np.array([-1.0, 0.0, 1.0])
         low, middle, high = self.prior.scale.backward(levels)
         return float(middle), float(high - low) / 2
+
+
+def _horizon_factor(failures: int) -> float:
+    """How far ahead paths are followed, as a multiple of the greatest age in training.
+
+    It is 31.5 with no failures, 4.2 with 10 and 1.8 with 100. The two numbers are judgements.
+    After many failures, few units will outlive the oldest by half. With none, the ages seen may
+    be a small part of a life, and the path must be followed far enough to reach its threshold.
+    """
+    return 1.5 + 30 / (1 + failures)
 
 
 def failure_levels(traces: Sequence[Trace], prior: PathPrior) -> Array:
@@ -141,7 +151,11 @@ def failure_levels(traces: Sequence[Trace], prior: PathPrior) -> Array:
 
 
 def fleet_threshold(traces: Sequence[Trace], prior: PathPrior) -> Threshold:
-    """The Gaussian of the failure levels (thesis 3.7), wider where they are few."""
+    """The Gaussian of the failure levels (thesis 3.7).
+
+    Its variance is that of predicting a new unit's level from n others, s² (1 + 1/n). The term
+    σ²/n keeps it above 0 when there is one failure.
+    """
     levels = failure_levels(traces, prior)
     count = len(levels)
     variance = levels.var() * (count + 1) / max(count - 1, 1) + prior.noise_variance / count

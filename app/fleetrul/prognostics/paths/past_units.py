@@ -20,17 +20,17 @@ from fleetrul.prognostics.paths.posterior import Path, PathPrior
 from fleetrul.prognostics.paths.quadratic import minimise_quadratic
 from fleetrul.records import record
 
-_BATCH = 24
-_ROUNDS = 12
-_OPTIMAL = 1e-6
+_BATCH = 24  # Units added in a round: several times the few that can have a positive weight.
+_ROUNDS = 12  # Bounds the time of a prediction. After this many the solver is said to have failed.
+_OPTIMAL = 1e-6  # The tolerance of the optimality conditions, on a scale where costs are near 1.
 
 
 @record("past_units")
 class PastUnits:
     """The failed training units, on the path's scale.
 
-    `levels` are their paths at failure, each known to within about `level_variance`. `travels`
-    are the changes in their paths since age 0.
+    `coefficients` are their posterior means. `levels` are their paths at failure, with the mean
+    posterior variance `level_variance`. `travels` are the changes in their paths since age 0.
     """
 
     units: tuple[str, ...]
@@ -72,14 +72,14 @@ class PastUnits:
         root = vectors * np.sqrt(np.maximum(eigenvalues, 0.0))
         # As Σ w = 1, Φᵀw − μ is the weighted mean of each unit's own distance from μ.
         offsets = (self.coefficients - path.coefficients) @ root
-        misses = np.sqrt(penalty) * (path.at(self.ends)[0] - self.levels)
-        largest = max(np.abs(offsets).max(), np.abs(misses).max()) or 1.0
-        return simplex_weights(offsets / largest, (misses / largest) ** 2)
+        level_errors = np.sqrt(penalty) * (path.at(self.ends)[0] - self.levels)
+        largest = max(np.abs(offsets).max(), np.abs(level_errors).max()) or 1.0
+        return simplex_weights(offsets / largest, (level_errors / largest) ** 2)
 
     def threshold(self, weights: Array) -> Threshold:
         """The weighted moments of the failure levels (5.4). `weights` need not sum to 1.
 
-        They may rest on one unit, so the uncertainty of a level is added to the variance.
+        All the weight may be on one unit, so the uncertainty of a level is added to the variance.
         """
         shares = weights / weights.sum()
         mean = float(shares @ self.levels)
@@ -94,18 +94,18 @@ def simplex_weights(offsets: Array, costs: Array) -> Array | None:
     over a few likely units, and those that break the optimality conditions of the whole
     programme are added, until none does. The cost is linear in the size of the fleet.
     """
-    alone = np.einsum("ij,ij->i", offsets, offsets) + costs
-    chosen: Indices = np.argsort(alone, kind="stable")[:_BATCH]
+    single_unit_objective = np.einsum("ij,ij->i", offsets, offsets) + costs
+    chosen: Indices = np.argsort(single_unit_objective, kind="stable")[:_BATCH]
     # Among many units the fit is nearly exact, and the costs are what must be resolved.
-    size = max(float(np.mean(costs[chosen] + 1e-5 * alone[chosen])), 1e-30)
+    size = max(float(np.mean(costs[chosen] + 1e-5 * single_unit_objective[chosen])), 1e-30)
     offsets, costs = offsets / np.sqrt(size), costs / size
     for _ in range(_ROUNDS):
         solution = _solve(offsets[chosen], costs[chosen])
         if solution is None:
             return None
         weights, residual = np.split(solution, [len(chosen)])
-        slopes = 2 * offsets @ residual + costs
-        gains = slopes[chosen].min() - slopes
+        gradient = 2 * offsets @ residual + costs
+        gains = gradient[chosen].min() - gradient
         if gains.max() <= _OPTIMAL:
             return np.bincount(chosen, weights / weights.sum(), len(costs)).astype(float)
         # Ranked by how far the objective would fall along the line to each unit.

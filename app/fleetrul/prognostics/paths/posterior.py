@@ -21,9 +21,14 @@ from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
 HIGHEST_ORDER = 4
-_EM_STEPS = 40
-_LEAST_NOISE = 1e-8  # As a share of the index's variance.
-_DOUBT = 0.05  # Variance that a lone unit's path is given, as a share of the index's.
+"""Polynomials of higher order swing too widely beyond the readings to extrapolate."""
+
+_EM_STEPS = 40  # A fixed number, so that the fit does not depend on where a tolerance is met.
+_FIRST_NOISE = 0.01  # EM starts with σ² at this share of the index's variance: mostly signal.
+_LEAST_NOISE = 1e-8  # The same share at least, so that noiseless data gives a proper posterior.
+# One unit shows no variation between units. This share of the index's variance is therefore
+# added to the prior, divided by the square of the number of units so that it soon vanishes.
+_ONE_UNIT_VARIANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +42,22 @@ class Path:
     def at(self, times: Array) -> tuple[Array, Array]:
         """The mean and the variance of the path, without noise."""
         design = self.basis.design(times)
-        spread = design @ self.root
+        factors = design @ self.root
         mean = self.basis.trend(times) + design @ self.coefficients
-        return mean, np.einsum("ij,ij->i", spread, spread)
+        return mean, np.einsum("ij,ij->i", factors, factors)
+
+    def sampled(self, draws: Array, times: Array) -> Array:
+        """(draws, times): one path for each row of standard normal `draws`."""
+        coefficients = self.coefficients + draws @ self.root.T
+        return np.asarray(self.basis.trend(times) + coefficients @ self.basis.design(times).T)
 
 
 @record("path_prior")
 class PathPrior:
     """μ₀, Σ₀ and σ², for the index after `scale` is applied.
 
-    `redundancy` readings count as one in the posterior. The papers have it at 1.
+    `redundancy` multiplies σ² in the posterior: it is the number of correlated readings that
+    carry the information of one independent reading. The papers have it at 1.
     """
 
     basis: Basis
@@ -71,25 +82,27 @@ class PathPrior:
         units, readings = len(traces), counts.sum()
         variance = float(squares.sum() / readings) or 1.0
         gram = grams.sum(axis=0) / readings
-        vague = variance * np.linalg.inv(gram + 1e-9 * np.trace(gram) * np.eye(len(gram)))
+        diffuse = variance * np.linalg.inv(gram + 1e-9 * np.trace(gram) * np.eye(len(gram)))
 
-        mean, covariance, noise = np.zeros(len(gram)), vague, variance / 100
+        mean, covariance, noise = np.zeros(len(gram)), diffuse, _FIRST_NOISE * variance
         for _ in range(_EM_STEPS):
             means, roots = _posteriors(mean, _root(covariance), grams / noise, moments / noise)
-            uncertain = roots @ roots.mT
+            covariances = roots @ roots.mT
             residual = squares.sum() - 2 * np.sum(means * moments)
-            residual += np.einsum("ui,uij,uj->", means, grams, means) + np.sum(grams * uncertain)
+            residual += np.einsum("ui,uij,uj->", means, grams, means) + np.sum(grams * covariances)
             noise = max(float(residual / readings), _LEAST_NOISE * variance)
             mean = means.mean(axis=0)
-            covariance = (means - mean).T @ (means - mean) / units + uncertain.mean(axis=0)
-        covariance = covariance * (units + 1) / max(units - 1, 1) + _DOUBT * vague / units**2
+            covariance = (means - mean).T @ (means - mean) / units + covariances.mean(axis=0)
+        covariance = (
+            covariance * (units + 1) / max(units - 1, 1) + _ONE_UNIT_VARIANCE * diffuse / units**2
+        )
         return cls(basis, mean + level, covariance, noise, scale)
 
     def tempered(self, traces: Sequence[Trace]) -> Self:
         """With the redundancy (1 + ρ) / (1 − ρ) of residuals whose lag-one correlation is ρ.
 
-        Real wear wanders about any smooth path. Taken as independent, its readings would pin
-        the path down far more firmly than they should.
+        That is the variance inflation of a mean under AR(1) errors. Real residuals about a
+        smooth path are correlated, and taken as independent would give too narrow a posterior.
         """
         lagged, squared = 0.0, 1e-300
         for trace in traces:
@@ -112,7 +125,7 @@ class PathPrior:
         values = self.scale.forward(index[known]) - self.basis.trend(times)
         return {
             "gram": state["gram"] + design.T @ design,
-            # Sums of departures from the prior mean keep their digits when the level is large.
+            # Sums of departures from the prior mean lose no precision when the level is large.
             "moment": state["moment"] + design.T @ (values - design @ self.mean),
             "count": np.asarray(state["count"] + len(times)),
         }
@@ -135,6 +148,7 @@ class PathPrior:
 def order_by_bic(traces: Sequence[Trace], scale: Scale | None = None) -> int:
     """The polynomial order with the least BIC, over least-squares fits to each trace."""
     scale = scale or PlainScale()
+    # Each fit keeps at least two residual degrees of freedom.
     highest = int(np.clip(np.median([len(t.times) for t in traces]) - 3, 1, HIGHEST_ORDER))
     long = [(t.times, scale.forward(t.values)) for t in traces if len(t.times) > highest + 2]
     if not long:
@@ -166,8 +180,8 @@ def _posteriors(mean: Array, root: Array, grams: Array, moments: Array) -> tuple
     eigenvalues, vectors = np.linalg.eigh(root.T @ grams @ root)
     floor = 1e-15 * eigenvalues[..., -1:]
     roots = root @ vectors / np.sqrt(1 + np.maximum(eigenvalues, floor))[..., None, :]
-    surprise = (moments - grams @ mean)[..., None]
-    return mean + (roots @ (roots.mT @ surprise))[..., 0], roots
+    innovation = (moments - grams @ mean)[..., None]
+    return mean + (roots @ (roots.mT @ innovation))[..., 0], roots
 
 
 def _level(traces: Sequence[Trace], basis: Basis, scale: Scale) -> Array:

@@ -6,7 +6,7 @@ import piqp
 from fleetrul.arrays import Array
 
 _TOLERANCES = (1e-10, 1e-8)  # Rounding can put the first out of reach.
-_BINDING = 100.0
+_BINDING = 100.0  # A bound is active if its multiplier is this many times the distance to it.
 
 
 def minimise_quadratic(

@@ -9,12 +9,12 @@ from fleetrul.prognostics.fusion.indices import Trace
 from fleetrul.prognostics.paths.recommenders import RecommendedPrior
 from fleetrul.prognostics.sampling import low_discrepancy
 
-_MOST_UNITS = 120
-_CUT_SHARES = (0.2, 0.9)
-_FIRST_STEP, _LAST_STEP = 100.0, 2.0
-_LIMITS = (1e-6, 1e8)
-_MOST_TRIALS = 20
-_LEAST_GAIN = 1e-3
+_MOST_UNITS = 120  # Each costs one quadratic programme for every λ tried.
+_CUT_SHARES = (0.2, 0.9)  # Of a unit's readings: some are always seen, and some always forecast.
+_FIRST_STEP, _LAST_STEP = 100.0, 2.0  # Factors on λ, whose order of magnitude is what matters.
+_LIMITS = (1e-6, 1e8)  # Beyond these, one of the objective's two terms has no effect.
+_MOST_TRIALS = 20  # Bounds the time of the search.
+_LEAST_GAIN = 1e-3  # A smaller relative fall in the error is a tie, and λ stays where it is.
 
 
 def leave_one_out_error(prior: RecommendedPrior, traces: Sequence[Trace]) -> float:
@@ -25,7 +25,7 @@ def leave_one_out_error(prior: RecommendedPrior, traces: Sequence[Trace]) -> flo
     """
     long = [trace for trace in traces if len(trace.times) > 1]
     sample = long[:: 1 + (len(long) - 1) // _MOST_UNITS]
-    shares = np.interp(low_discrepancy(len(sample)), (0, 1), _CUT_SHARES)
+    shares = np.interp([0.0, *low_discrepancy(len(sample) - 1)], (0, 1), _CUT_SHARES)
     errors = []
     for trace, share in zip(sample, shares, strict=True):
         seen = max(int(share * len(trace.times)), 1)

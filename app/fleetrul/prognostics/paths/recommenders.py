@@ -3,10 +3,10 @@
     s(t) = Σ w_i η(θ_i, t) + b,    w ≥ 0,    Σ w = 1
 
 The weights minimise the squared error at the unit's readings plus (λ / n) wᵀD*w, which favours
-recommenders that are precise and like one another.
+the past units, or recommenders, that are precise and like one another.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, fields
 from functools import cached_property
 from typing import Self
@@ -24,7 +24,8 @@ from fleetrul.prognostics.paths.quadratic import minimise_quadratic
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
-_MOST_RECOMMENDERS = 150
+MOST_RECOMMENDERS = 150
+"""Every prediction solves a dense programme in this many weights, at a cubic cost."""
 
 
 @record("recommenders")
@@ -52,7 +53,7 @@ class Recommenders:
                 f"Curves of order {order} need two or more units with {order + 2} or more "
                 f"readings each, and there are {len(usable)}."
             )
-        picks = np.linspace(0, len(usable) - 1, min(len(usable), _MOST_RECOMMENDERS))
+        picks = np.linspace(0, len(usable) - 1, min(len(usable), MOST_RECOMMENDERS))
         chosen = [usable[round(pick)] for pick in picks]
         fits = [monotone_curve(t.times, scale.forward(t.values), order, rising) for t in chosen]
         return cls(
@@ -66,19 +67,19 @@ class Recommenders:
     @cached_property
     def dissimilarities(self) -> Array:
         """d_ik: squared Mahalanobis distances between the θ, and 0 on the diagonal."""
-        spread = self.curves.std(axis=0)
-        standard = (self.curves - self.curves.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
-        directions, strengths, _ = np.linalg.svd(standard, full_matrices=False)
-        white = directions[:, strengths > 1e-8] * np.sqrt(len(standard) - 1)
-        return np.asarray(cdist(white, white, "sqeuclidean"))
+        sd = self.curves.std(axis=0)
+        standard = (self.curves - self.curves.mean(axis=0)) / np.where(sd > 0, sd, 1.0)
+        directions, singular_values, _ = np.linalg.svd(standard, full_matrices=False)
+        whitened = directions[:, singular_values > 1e-8] * np.sqrt(len(standard) - 1)
+        return np.asarray(cdist(whitened, whitened, "sqeuclidean"))
 
 
 @record("recommended_prior")
 class RecommendedPrior(PathPrior):
     """A mixed-effects prior whose posterior is centred on the recommenders' blend instead.
 
-    The thesis gives a curve and no spread. The spread here is the blend's expected error under
-    the mixed-effects posterior: that posterior's covariance, plus the square of the gap between
+    The thesis gives a curve and no variance. The variance here is the blend's mean squared error
+    under the mixed-effects posterior: that posterior's variance, plus the squared gap between
     the two curves. `penalty` is λ, with squared errors counted in noise variances.
     """
 
@@ -87,9 +88,17 @@ class RecommendedPrior(PathPrior):
     penalty: float
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], order: int, scale: Scale, rising: bool) -> Self:
-        """With λ = 1."""
-        recommenders = Recommenders.fit(traces, order, scale, rising)
+    def of(
+        cls,
+        traces: Sequence[Trace],
+        order: int,
+        scale: Scale,
+        rising: bool,
+        named: Collection[str] | None = None,
+    ) -> Self:
+        """With λ = 1. Only the `named` units, if given, recommend; all inform the prior."""
+        chosen = [trace for trace in traces if named is None or trace.unit in named]
+        recommenders = Recommenders.fit(chosen, order, scale, rising)
         prior = PathPrior.fit(traces, Polynomial(order), scale).tempered(traces)
         shared = {field.name: getattr(prior, field.name) for field in fields(prior)}
         return cls(**shared, recommenders=recommenders, penalty=1.0)
@@ -107,12 +116,12 @@ class RecommendedPrior(PathPrior):
         shapes = (recommenders.curves - self.mean)[used, 1:]
 
         distances = recommenders.dissimilarities[np.ix_(used, used)]
-        own = distances.sum(axis=1) + recommenders.variances[used] / self.noise_variance + 1e-9
+        diagonal = distances.sum(axis=1) + recommenders.variances[used] / self.noise_variance + 1e-9
         hessian = shapes @ centred_gram @ shapes.T / self.noise_variance
-        hessian += self.penalty / count * (distances + np.diag(own))
+        hessian += self.penalty / count * (distances + np.diag(diagonal))
         linear = -shapes @ centred_moment / self.noise_variance
         size = max(float(np.median(np.diag(hessian))), float(np.abs(linear).mean()), 1e-300)
-        simplex = (np.ones((1, len(own))), np.ones(1), np.zeros(len(own)))
+        simplex = (np.ones((1, len(diagonal))), np.ones(1), np.zeros(len(diagonal)))
         solution = minimise_quadratic(hessian / size, linear / size, *simplex)
         if solution is None:
             return None
@@ -140,7 +149,9 @@ def monotone_curve(times: Array, values: Array, order: int, rising: bool) -> tup
     powers = Polynomial(order).design(times)[:, 1:]
     centred = powers - powers.mean(axis=0)
     norms = np.linalg.norm(centred, axis=0) + 1e-300
-    slopes, misfit = nnls(centred / norms, sign * (values - values.mean()), maxiter=100 * order)
+    slopes, residual_norm = nnls(
+        centred / norms, sign * (values - values.mean()), maxiter=100 * order
+    )
     slopes *= sign / norms
     curve = np.append(values.mean() - powers.mean(axis=0) @ slopes, slopes)
-    return curve, float(misfit**2 / max(len(times) - order - 1, 1))
+    return curve, float(residual_norm**2 / max(len(times) - order - 1, 1))

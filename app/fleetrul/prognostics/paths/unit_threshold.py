@@ -17,10 +17,12 @@ from fleetrul.prognostics.paths.posterior import Path
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
-_TRUST_AGES = np.array([0.05, 0.25, 0.5, 0.75, 1.0])
-_TRUST_UNITS = 60
-_SHOWN = 10
-_NEGLIGIBLE = 1e-6
+# In typical lives. An index tells modes apart better with age, so shrinkage is fitted at several.
+_SHRINKAGE_AGES = np.array([0.05, 0.25, 0.5, 0.75, 1.0])
+_SHRINKAGE_UNITS = 60  # Each costs one quadratic programme at each age.
+_PSEUDO_OBSERVATIONS = 2  # So that a few lucky diagnoses in a small fleet do not give certainty.
+_SHOWN = 10  # Past units in an explanation. Seldom do more have a positive weight.
+_NEGLIGIBLE = 1e-6  # A smaller weight is the solver's rounding.
 _NOT_CONVERGED = Notice(
     "not_converged",
     "The solver for this unit's own failure threshold did not converge, so the fleet's is used.",
@@ -32,8 +34,8 @@ class UnitDegradation(Degradation):
     """Each past unit failed in the mode `mode_names[groups[i]]`, and `penalty` is λ.
 
     Few weights are positive, so the sums (5.18) are nearly always 0 or 1, whether or not the
-    index tells the modes apart. The weights are therefore blended with equal ones. `trust` is
-    the share that they keep at each of `trust_ages`.
+    index tells the modes apart. The weights are therefore shrunk toward equal ones. `trust` is
+    the shrinkage factor at each of `trust_ages`: 1 leaves them as they are, and 0 makes them equal.
     """
 
     past: PastUnits
@@ -45,7 +47,7 @@ class UnitDegradation(Degradation):
 
     @classmethod
     def over(cls, fleet: Degradation, traces: Sequence[Trace], penalty: float) -> Self:
-        """With the weights trusted in full, as in the thesis."""
+        """With no shrinkage, as in the thesis."""
         labels = [trace.mode or ONLY_MODE for trace in traces if trace.failed]
         names = tuple(sorted(set(labels)))
         return cls(
@@ -54,22 +56,22 @@ class UnitDegradation(Degradation):
             penalty=penalty,
             mode_names=names,
             groups=np.array([names.index(label) for label in labels]),
-            trust_ages=_TRUST_AGES,
-            trust=np.ones(len(_TRUST_AGES)),
+            trust_ages=_SHRINKAGE_AGES,
+            trust=np.ones(len(_SHRINKAGE_AGES)),
         )
 
-    def with_learned_trust(self, traces: Sequence[Trace]) -> Self:
-        """With the trust that gives the least Brier score, each past unit left out in turn."""
+    def with_shrinkage(self, traces: Sequence[Trace]) -> Self:
+        """With the shrinkage that gives the least Brier score, each past unit left out in turn."""
         if len(self.mode_names) == 1:
             return self
         failures = [trace for trace in traces if trace.failed]
-        numbers = np.unique(np.linspace(0, len(failures) - 1, _TRUST_UNITS).astype(int))
-        trust = [self._trust_at(age, failures, numbers) for age in self.trust_ages]
+        numbers = np.unique(np.linspace(0, len(failures) - 1, _SHRINKAGE_UNITS).astype(int))
+        trust = [self._shrinkage_at(age, failures, numbers) for age in self.trust_ages]
         return replace(self, trust=np.array(trust))
 
     def predict(self, sums: State, age: float) -> Forecast:
         path = self.prior.posterior(sums)
-        weights, notices = self._blended_weights(path, sums, age)
+        weights, notices = self._shrunk_weights(path, sums, age)
         probabilities = np.bincount(self.groups, weights)
         # A mode that carries no weight is described by all its units.
         within = np.where(probabilities[self.groups] > 0, weights, 1.0)
@@ -84,7 +86,7 @@ class UnitDegradation(Degradation):
         return Forecast.over_modes(tuple(ModeForecast(n, p, f.rul) for n, p, f in modes), warnings)
 
     def threshold_for(self, sums: State, age: float) -> Threshold:
-        return self.past.threshold(self._blended_weights(self.prior.posterior(sums), sums, age)[0])
+        return self.past.threshold(self._shrunk_weights(self.prior.posterior(sums), sums, age)[0])
 
     def similar_units(self, sums: State) -> tuple[SimilarUnit, ...]:
         weights = self._weights(self.past, self.prior.posterior(sums), sums)
@@ -111,27 +113,33 @@ class UnitDegradation(Degradation):
             return None
         return past.weights(path, sums["gram"] / sums["count"], self.penalty)
 
-    def _blended_weights(
+    def _shrunk_weights(
         self, path: Path, sums: State, age: float
     ) -> tuple[Array, tuple[Notice, ...]]:
         equal = np.full(len(self.groups), 1 / len(self.groups))
         weights = self._weights(self.past, path, sums)
         if weights is None:
             return equal, (_NOT_CONVERGED,) if sums["count"] else ()
-        trust = np.interp(age, self.trust_ages, self.trust)
-        return trust * weights + (1 - trust) * equal, ()
+        factor = np.interp(age, self.trust_ages, self.trust)
+        return factor * weights + (1 - factor) * equal, ()
 
-    def _trust_at(self, age: float, failures: Sequence[Trace], numbers: Indices) -> float:
-        """The slope of the true modes on the claimed ones, as if two more claims had been idle."""
+    def _shrinkage_at(self, age: float, failures: Sequence[Trace], numbers: Indices) -> float:
+        """The regression slope of the true mode on the predicted one, both less the fleet's shares.
+
+        It is shrunk toward 0 by pseudo-observations in which the prediction is unrelated to the
+        truth, and is at most n / (n + 1), so that no mode is ever ruled out.
+        """
         shares = np.bincount(self.groups) / len(self.groups)
-        agreement, boldness = 0.0, 2 * (1 - shares @ shares)
+        covariance, variance = 0.0, _PSEUDO_OBSERVATIONS * (1 - shares @ shares)
         for number in numbers:
             trace = failures[number]
             seen = trace.times <= age
             sums = self.prior.update(self.prior.start(), trace.times[seen], trace.values[seen])
             weights = self._weights(self.past.without(number), self.prior.posterior(sums), sums)
             if weights is not None and age < trace.end:
-                claim = np.bincount(np.delete(self.groups, number), weights, len(shares)) - shares
-                agreement += claim[self.groups[number]] - claim @ shares
-                boldness += claim @ claim
-        return float(np.clip(agreement / boldness, 0.0, len(numbers) / (len(numbers) + 1)))
+                predicted = (
+                    np.bincount(np.delete(self.groups, number), weights, len(shares)) - shares
+                )
+                covariance += predicted[self.groups[number]] - predicted @ shares
+                variance += predicted @ predicted
+        return float(np.clip(covariance / variance, 0.0, len(numbers) / (len(numbers) + 1)))
