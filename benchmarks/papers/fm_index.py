@@ -73,10 +73,12 @@ def with_published_sensors(fleet: Turbofans) -> Turbofans:
     return replace(fleet, train=replace(train, sensors=sensors, units=units))
 
 
-def diagnosis_accuracy(data: TrainingSet, settings: fm_index.FmIndexSettings) -> list[float]:
+def diagnosis_accuracy(
+    data: TrainingSet, settings: fm_index.FmIndexSettings, folds: int = 5
+) -> list[float]:
     """The share of held-out failures whose discovered mode is named at each stage of life."""
     names, hits = mode_groups(data)[0], []
-    for training, held in data.folds(5):
+    for training, held in data.folds(folds):
         index = ModeIndex.fit(training, settings.cost, settings.window)
         for run in held.failures:
             seen = [replace(run, values=run.values[run.times <= s * run.end]) for s in _STAGES]

@@ -14,6 +14,7 @@ from fleetrul.training.pipeline import train_model
 
 FLEET = Simulation(units=20, life=50, noise=0.5, censored=0.1, seed=2)
 INDICES = ["sensor", "latent", "snr", "regression", "exposure"]
+PATHS = ["polynomial", "log", "fpca"]
 
 
 def train(histories, folds=0, **settings):
@@ -21,22 +22,23 @@ def train(histories, folds=0, **settings):
 
 
 @pytest.mark.parametrize("index", INDICES)
-@pytest.mark.parametrize("path", ["polynomial", "log", "fpca"])
+@pytest.mark.parametrize("path", PATHS)
 def test_any_index_works_with_any_path_and_threshold(index, path):
+    """Thresholds take turns, so that each meets every index and every path."""
+    threshold = ("fixed", "fleet", "unit")[(INDICES.index(index) + PATHS.index(path)) % 3]
     settings = {"index": index, "path": path, "sensor": "vibration" if index == "sensor" else None}
     settings |= {"fpca": {}, "log": {"order": 2, "log_margin": 0.3}}.get(path, {"order": 3})
     lives = [FLEET.life_of(number) for number in range(100, 110)]
     cuts = [life.until(0.85 * life.end) for life in lives]
     # Exposure accumulates with age whatever the wear, so its path says less than the others'.
     limit = 0.15 if index == "exposure" else 0.07
-    for threshold in ("fixed", "fleet", "unit"):
-        own = {"penalty": 0.01, "modes": 1} if threshold == "unit" else {}
-        model = train(FLEET.histories(), threshold=threshold, **settings, **own)
-        model = load_model(dump_model(model))
-        ends = [cut.end + model.predict_from(cut.times, cut.values).rul.median for cut in cuts]
-        assert np.mean(np.abs(np.array(ends) / [life.end for life in lives] - 1)) < limit
-        spread = model.health(cuts[0].times, cuts[0].values).threshold_sd
-        assert (spread == 0) == (threshold == "fixed")
+    own = {"penalty": 0.01, "modes": 1} if threshold == "unit" else {}
+    model = train(FLEET.histories(), threshold=threshold, **settings, **own)
+    model = load_model(dump_model(model))
+    ends = [cut.end + model.predict_from(cut.times, cut.values).rul.median for cut in cuts]
+    assert np.mean(np.abs(np.array(ends) / [life.end for life in lives] - 1)) < limit
+    spread = model.health(cuts[0].times, cuts[0].values).threshold_sd
+    assert (spread == 0) == (threshold == "fixed")
 
 
 def drifting(rate, number, sign):

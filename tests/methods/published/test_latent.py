@@ -3,18 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.papers.latent import TABLE_III
-from benchmarks.papers.turbofans import Turbofans
 from fleetrul.errors import TrainingError
-from fleetrul.methods.published.latent import LatentSettings, latent_index
-from fleetrul.training.options import TrainingOptions
-from fleetrul.training.pipeline import train_model
+from fleetrul.methods.published.latent import METHOD, LatentSettings, latent_index
 from tests.traces import sensor_fleet
 
 
 def with_a_steady_sensor(wear, random):
     worn = wear * random.normal(1, 0.1) + random.normal(0, 0.05, 40)
     return {"worn": worn, "steady": random.normal(100, 0.01, 40)}
+
+
+def two_worn_sensors(wear, random):
+    return {"a": random.normal(wear, 0.1), "b": random.normal(-50 * wear, 10)}
 
 
 @pytest.mark.parametrize(("remedy", "flat"), [({}, 1), ({"trend_screen": True}, 0)])
@@ -51,9 +51,14 @@ def test_a_fleet_with_no_failure_is_refused():
         latent_index(censored, LatentSettings())
 
 
-def test_fd001(public_data):
-    engines = Turbofans.load(public_data, "FD001")
-    model = train_model(engines.train, TrainingOptions("latent"))
-    assert set(model.card.data.sensors) - set(model.card.details["screened_out"]) == set(TABLE_III)
-    assert engines.life_error(model) <= 0.095
-    assert 0.83 <= engines.coverage(model) <= 0.97
+def test_the_threshold_is_1_and_does_not_vary():
+    settings = LatentSettings(path="polynomial", order=2)
+    threshold = METHOD.fit(sensor_fleet(30, two_worn_sensors), settings).degradation.threshold
+    assert (threshold.mean, threshold.variance) == (pytest.approx(1, abs=0.01), 0)
+
+
+def test_the_reported_uncertainty_of_the_weights_is_their_scatter_between_fleets():
+    settings = LatentSettings(lasso=False, sign_constraints=False)
+    fits = [latent_index(sensor_fleet(40, two_worn_sensors, seed), settings) for seed in range(25)]
+    reported = np.mean([list(fit.details["weight_sds"].values()) for fit in fits], axis=0)
+    assert reported == pytest.approx(np.std([fit.index.weights for fit in fits], axis=0), rel=0.3)

@@ -79,13 +79,36 @@ def test_units_of_three_readings_get_straight_lines_and_of_two_a_refusal():
         train(first(2))
 
 
+def test_the_threshold_is_the_rule_blurred_by_the_noise_of_a_reading():
+    threshold = trained().predictor.degradation.threshold
+    assert (threshold.mean, threshold.rising) == (4.0, False)
+    assert np.sqrt(threshold.variance) == pytest.approx(0.1, rel=0.15)
+
+
+@pytest.mark.parametrize("named", [[3, 7, 11], "3, 7,11"])
+def test_only_the_named_units_are_recommenders(named):
+    model, unit = train(recommenders=named, order=1, scale="plain"), wall(100)[0]
+    similar = model.explain(unit.times, unit.values).similar_units
+    assert {past.unit for past in similar} <= {"3", "7", "11"}
+    assert sum(past.weight for past in similar) == pytest.approx(1)
+    assert model.card.settings["recommenders"] == ["3", "7", "11"]
+
+
+def test_a_named_unit_is_refused_if_unknown_and_noted_if_too_short():
+    with pytest.raises(TrainingError, match=r'"77".*nearest names are: 7,'):
+        train(recommenders=["3", "77"])
+    units = (wall(0)[0], wall(1)[0], wall(2)[0].until(wall(2)[0].times[1]))
+    notes = train(units, recommenders=[0, 1, 2], order=1, scale="plain").card.notes
+    assert any("not recommenders: 2." in note for note in notes)
+
+
 def test_an_unknown_sensor_is_refused_with_the_choices():
     with pytest.raises(TrainingError, match=r'"depth".*thickness'):
         train(sensor="depth")
 
 
 def test_the_recipe_forecasts_albumin_better_than_its_last_value(public_data):
-    recipe = load_recipe(Path(__file__).parents[2] / "models" / "sparse-pbcseq.toml")
+    recipe = load_recipe(Path(__file__).parents[3] / "models" / "sparse-pbcseq.toml")
     histories, _ = read_training([public_data / "as-found" / "pbcseq.csv"], recipe.layout)
     training = replace(histories, units=histories.units[::2])
     model, errors = train_model(training, replace(recipe.options, folds=0)), []

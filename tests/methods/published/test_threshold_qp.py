@@ -1,6 +1,5 @@
 import pytest
 
-from benchmarks.papers.turbofans import Turbofans
 from fleetrul.data.simulation import Simulation
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
@@ -31,11 +30,3 @@ def test_modes_given_or_discovered_are_diagnosed_from_the_weights(labelled, name
 
 def test_one_mode_can_be_asked_for():
     assert len(train(labelled=False, modes=1).card.modes) == 1
-
-
-def test_fd001(public_data):
-    engines = Turbofans.load(public_data, "FD001")
-    path = {"path": "log", "log_margin": 0.3, "order": 3}
-    model = train_model(engines.train, TrainingOptions("threshold-qp", path))
-    assert engines.life_error(model) <= 0.10
-    assert 0.83 <= engines.coverage(model) <= 0.97

@@ -46,7 +46,7 @@ def test_recovers_the_true_model_from_failed_and_censored_units():
     assert model.spread == pytest.approx(TRUTH.spread, rel=0.2)
 
 
-def test_reaches_the_minimum_that_nelder_mead_finds_and_drops_the_idle_sensor():
+def test_reaches_the_minimum_that_nelder_mead_finds_and_drops_the_sensor_with_no_effect():
     runs, penalty = fleet(25), 40.0
     failed = np.array([run.failed for run in runs])
     values = np.vstack([run.values for run in runs])

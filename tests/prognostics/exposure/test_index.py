@@ -37,6 +37,17 @@ def test_the_log_threshold_is_largest_extreme_value():
     assert np.log(model.practical_threshold) == pytest.approx(law.ppf(0.01))
 
 
+def test_the_index_is_the_integral_of_equation_1():
+    random, times = np.random.default_rng(3), np.cumsum([0.02, 0.01, 0.015, 0.02])
+    values, beta = random.random((4, 2)), random.normal(size=(2, 3))
+    model = ExposureModel(EffectBasis(np.zeros(2), np.ones(2), 3), -0.4, beta, 0.25, 0.1)
+    # With no interior knot, the M-splines of order three are these polynomials.
+    splines = 3 * np.stack([(1 - values) ** 2, 2 * values * (1 - values), values**2], axis=2)
+    rates = np.log2(1 + np.exp(-0.4 + (splines * beta).sum(axis=(1, 2))))
+    expected = np.cumsum(rates * np.diff(times, prepend=0)) / 0.25
+    assert index_over(model).of(run_of(times, values))[1] == pytest.approx(expected)
+
+
 def test_with_no_effects_the_index_is_age():
     unit = run_of([0.01, 0.02, 0.5, 7.0], np.random.default_rng(1).random((4, 2)))
     assert index_over(linear_model(0, 0)).of(unit)[1] == pytest.approx(unit.times)

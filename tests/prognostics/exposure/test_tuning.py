@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.papers.exposure import simulated_fleet
+from fleetrul.prognostics.exposure import tuning
 from fleetrul.prognostics.exposure.tuning import (
     ErrorRates,
     ExposurePlan,
@@ -10,6 +13,7 @@ from fleetrul.prognostics.exposure.tuning import (
     judged_failed,
 )
 from fleetrul.prognostics.preparation.conditioning import Conditioner
+from tests.prognostics.runs import run_of, training_set
 
 
 @pytest.mark.parametrize(
@@ -29,7 +33,7 @@ def test_error_rates_are_shares_of_each_kind_of_unit():
     assert error_rates(np.array([True, False, True, False, False, False]), failed) == (0.5, 0.25)
 
 
-def test_the_papers_simulation_drops_idle_sensors_and_needs_its_splines():
+def test_the_papers_simulation_drops_useless_sensors_and_needs_its_splines():
     fleet = simulated_fleet("B", 300)
     data = Conditioner.fit(fleet, screen=False).training_set(fleet)
     training, test = data.with_runs(data.runs[:150]), data.runs[150:]
@@ -40,3 +44,16 @@ def test_the_papers_simulation_drops_idle_sensors_and_needs_its_splines():
     assert not splines.norms[5:].any()
     errors = [error_rates(judged_failed(model, test), failed).total for model in (splines, linear)]
     assert errors[0] < 0.2 < errors[1]
+
+
+def test_the_second_stage_weighs_its_penalty_by_equation_7(monkeypatch):
+    first, asked = np.array([[3.0, 4.0, 0.0], [0.0, 0.5, 0.0], [0.0, 0.0, 0.0]]), []
+
+    def fit(data, start, penalties):
+        asked.append(penalties.tolist())
+        return replace(start, coefficients=first)
+
+    monkeypatch.setattr(tuning, "fit_exposure", fit)
+    run = run_of(np.linspace(0.1, 1, 10), np.random.default_rng(0).random((10, 3)))
+    ExposurePlan(splines=3, first_penalty=7.0, penalty=2.0).fit(training_set([run]))
+    assert asked == [[7, 7, 7], [2, pytest.approx(2 * (5 / 0.5) ** 2), np.inf]]

@@ -43,6 +43,20 @@ def test_noise_variance_is_right_when_smoothing_spares_the_diagonal():
     assert fitted.noise_variance == pytest.approx(0.25, rel=0.2)
 
 
+def test_the_covariance_is_smoothed_from_products_of_different_readings():
+    """(15), (16) and (2). With a kernel wider than the data, the smoother fits one plane."""
+    random, times = np.random.default_rng(0), np.linspace(0, 1, 6)
+    values = random.normal(0, 2, (30, 1)) * (1 + times / 4) + random.normal(0, 1, (30, 6))
+    fitted = FunctionalComponents.fit([times] * 30, values, 0.5, bandwidths=(30.0, 30.0))
+    residuals = values - np.polyval(np.polyfit(times, values.mean(axis=0), 1), times)
+    rows, columns = np.nonzero(~np.eye(6, dtype=bool))
+    products = (residuals[:, rows] * residuals[:, columns]).mean(axis=0)
+    slope, level = np.polyfit(times[rows] + times[columns], products, 1)
+    fine = (np.arange(200) + 0.5) / 200
+    leading = np.linalg.eigvalsh(level + slope * (fine + fine[:, None]))[-1] / 200
+    assert fitted.eigenvalues == pytest.approx([leading], rel=1e-3)
+
+
 def test_components_are_orthonormal_and_hold_the_variance_asked_for():
     times, values = sample(100, (10, 30))
     fitted = FunctionalComponents.fit(times, values, explained=0.999)

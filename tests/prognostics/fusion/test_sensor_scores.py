@@ -36,6 +36,22 @@ def test_scores_of_sensors_with_known_behaviour():
     assert scores.informative().tolist() == [True, True, False, False, False]
 
 
+def test_the_scores_of_a_noisy_sensor_are_equations_10_and_11():
+    signals = np.random.default_rng(1).normal(3 + TIMES / 10, 1, (6, 40))
+    halves = [0, 1, *[2] * 36, 1, 0]
+    trends = np.array([signals[:, i - h : i + h + 1].mean(axis=1) for i, h in enumerate(halves)]).T
+    steps, first, last = np.diff(trends), signals[:, 0], signals[:, -1]
+    expected = {
+        "monotonicity": np.abs(np.sign(steps).mean(axis=1)).mean(),
+        "correlation": np.abs(np.corrcoef(TIMES, trends)[0, 1:]).mean(),
+        "robustness": np.exp(-np.abs(signals / trends - 1)).mean(),
+        "predictability": np.exp(-last.std(ddof=1) / abs(last.mean() - first.mean())),
+        "trendability": 1 - ((steps > 0).mean(1) + (np.diff(steps) > 0).mean(1)).std(ddof=1),
+    }
+    (scores,) = SensorScores.of([run_of(TIMES, signal) for signal in signals]).by_sensor()
+    assert {name: scores[name] for name in expected} == pytest.approx(expected)
+
+
 def test_censored_runs_count_only_when_too_few_have_failed():
     cut = [run_of(run.times[:n], run.values[:n], False) for n, run in enumerate(fleet(), 5)]
     assert SensorScores.of(fleet() + cut).predictability[0] == pytest.approx(1)

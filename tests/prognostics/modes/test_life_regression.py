@@ -20,6 +20,28 @@ def test_lasso_matches_scikit_learn():
         assert levels[step, 0] == pytest.approx(reference.intercept_, abs=1e-4)
 
 
+def test_the_regression_is_equation_17_with_weights_inverse_to_distance():
+    """The fit is one of the weighted lasso's solutions, and its spread is leave-one-out."""
+    rates = np.array([-6.0, -2.0, -1.5, -1.0, -0.1, 0.9, 1.2, 1.5, 2.0, 5.0])
+    logs = -0.2 * rates + 0.03 * rates**2 + np.random.default_rng(0).normal(0, 0.02, 10)
+    examples = Examples(rates[:, None, None] * TIMES, np.exp(logs), np.arange(10), np.zeros(10))
+    fit = LifeRegression.fit(examples, origin=0.0, explained=0.95, loadings=None, local=False)
+    weights, scores = 1 / np.maximum(np.abs(rates), 1.5 / 2), rates[:, None] / rates.std()
+
+    def lasso(penalty, kept):
+        return Lasso(penalty, tol=1e-12).fit(scores[kept], logs[kept], weights[kept])
+
+    def held_out(penalty):
+        fits = [lasso(penalty, np.arange(10) != unit) for unit in range(10)]
+        return logs - np.diag([own.predict(scores) for own in fits])
+
+    greatest = abs(np.cov(scores.T, logs, aweights=weights, ddof=0)[0, 1])
+    best = min(greatest * np.geomspace(1, 1e-3, 10), key=lambda p: held_out(p) ** 2 @ weights)
+    ours = [fit.level + fit.terms(curves).sum() for curves in examples.curves]
+    assert ours == pytest.approx(lasso(best, slice(None)).predict(scores), abs=1e-4)
+    assert fit.spread**2 == pytest.approx(np.mean(held_out(best) ** 2) + 0.03**2, rel=1e-3)
+
+
 @pytest.fixture(scope="module")
 def regression():
     """Fitted where log life is −0.2 times a curve's slope, give or take 0.05."""

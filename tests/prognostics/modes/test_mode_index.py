@@ -63,3 +63,15 @@ def test_diagnosis_is_a_rising_weighted_mean_over_the_window():
         [1 - expected, expected], abs=1e-4
     )
     assert index.diagnose(empty) == pytest.approx([1 / 3, 2 / 3])
+
+
+def test_the_index_solves_equation_4_8_with_the_loss_weights_of_4_6():
+    random, times, signs = np.random.default_rng(1), np.linspace(0.1, 1, 10), [1, 1, -1] * 3
+    values = random.standard_normal((9, 10, 2)) + np.outer(signs, times)[..., None] * [1.0, 0.4]
+    runs = [replace(run_of(times, v), mode="ab"[s < 0]) for v, s in zip(values, signs, strict=True)]
+    index = ModeIndex.fit(training_set(runs), cost=0.5, window=3)
+    pooled, rising = values.reshape(-1, 2), np.linspace(0.01, 1, 10)
+    standard = (pooled - pooled.mean(axis=0)) / pooled.std(axis=0)
+    weights = np.outer([9 / 6, 9 / 6, 9 / 3] * 3, rising / rising.sum()).ravel()
+    svm = SVC(C=0.5, kernel="linear", tol=1e-9).fit(standard, np.repeat(signs, 10), weights)
+    assert index.of(pooled)[:, 0] == pytest.approx(svm.decision_function(standard), abs=1e-3)

@@ -62,6 +62,15 @@ def test_the_objective_is_the_papers():
     )
 
 
+def test_responsibilities_are_the_posterior_of_equation_7():
+    sample = sample_of(50)
+    mixture = fit_mixture(sample, 0.05, 0.25)
+    rho, psi = mixture.weights[0, :, :1], mixture.weights[0, :, 1:]
+    means = (mixture.intercepts[0, :, None] + psi @ sample.features.T) / rho
+    joint = mixture.shares[0, :, None] * norm.pdf(sample.log_lives, means, 1 / rho)
+    assert mixture.responsibilities(sample)[0] == pytest.approx(joint / joint.sum(axis=0))
+
+
 def test_a_general_optimiser_finds_nothing_better_with_one_mode():
     sample = sample_of(60, modes=1)
     found = minimize(

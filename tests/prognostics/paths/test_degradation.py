@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from fleetrul.errors import TrainingError
+from fleetrul.prognostics.distribution import RulDistribution
+from fleetrul.prognostics.fusion.indices import Trace
 from fleetrul.prognostics.paths.bases import LogScale, Polynomial
-from fleetrul.prognostics.paths.degradation import Degradation
+from fleetrul.prognostics.paths.degradation import Degradation, fleet_threshold
 from fleetrul.prognostics.paths.passage import Threshold
 from fleetrul.prognostics.paths.posterior import PathPrior
 from tests.traces import lines
@@ -50,3 +52,19 @@ def test_health_is_on_the_scale_of_the_index(sign):
     assert health.rising == (sign > 0)
     assert health.threshold_mean == pytest.approx(sign, abs=0.03)
     assert health.forecast == pytest.approx(sign * health.forecast_times, abs=0.03)
+
+
+def test_the_fleets_threshold_is_the_predictive_gaussian_of_the_failure_levels():
+    """Thesis 3.7, on lines so precise that their levels at failure are known."""
+    levels, times = np.array([0.7, 0.9, 1.0, 1.1, 1.6]), np.linspace(0, 1, 20)
+    traces = [Trace(times, level * times, 1.0) for level in levels]
+    threshold = fleet_threshold(traces, PathPrior.fit(traces, Polynomial(1)))
+    assert threshold.mean == pytest.approx(levels.mean())
+    assert threshold.variance == pytest.approx(levels.var(ddof=1) * (1 + 1 / 5), rel=1e-4)
+
+
+def test_the_paths_that_never_arrive_are_mixed_in_by_their_probability():
+    arriving = RulDistribution(np.array([0.0, 1.0]), np.array([0.0, 0.7]))
+    ahead = np.array([0.1, 0.4, 0.8])
+    expected = 0.7 * ahead + 0.3 * MODEL.lives.remaining(0.6).cdf(ahead)
+    assert MODEL.completed(arriving, 0.6).rul.cdf(ahead) == pytest.approx(expected, abs=1e-4)

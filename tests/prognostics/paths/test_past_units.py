@@ -45,3 +45,11 @@ def test_the_low_rank_form_solves_equation_5_8():
         options={"ftol": 1e-14, "maxiter": 1000},
     )
     assert past.weights(path, design.T @ design / 20, 0.1) == pytest.approx(reference.x, abs=1e-3)
+
+
+def test_the_threshold_is_the_weighted_mean_and_variance_of_equation_5_4():
+    levels, weights = np.array([1.0, 2.0, 6.0]), np.array([0.5, 0.25, 0.25])
+    past = PastUnits(tuple("abc"), np.zeros((3, 2)), np.ones(3), levels, levels, 0.01)
+    drawn = np.repeat(levels, [2, 1, 1])
+    threshold = past.threshold(3 * weights)
+    assert (threshold.mean, threshold.variance) == pytest.approx((drawn.mean(), drawn.var() + 0.01))

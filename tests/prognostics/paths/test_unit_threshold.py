@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from benchmarks.papers.threshold_qp import simulated_units
 from fleetrul.prognostics.paths import past_units
@@ -50,10 +51,10 @@ def test_health_and_similar_units_rest_on_the_same_weights():
     assert not health.rising
 
 
-def test_modes_are_trusted_only_if_the_index_tells_them_apart():
-    assert MODEL.with_learned_trust(TRACES).trust[1:4].min() > 0.9
+def test_mode_probabilities_are_shrunk_unless_the_index_tells_the_modes_apart():
+    assert MODEL.with_shrinkage(TRACES).trust[1:4].min() > 0.9
     blind = [replace(trace, mode="ab"[number % 2]) for number, trace in enumerate(lines(60))]
-    model = fitted(blind).with_learned_trust(blind)
+    model = fitted(blind).with_shrinkage(blind)
     for trace in lines(10, seed=1):
         assert 0.3 < model.predict(*after(model, trace, 15)).modes[0].probability < 0.7
 
@@ -65,3 +66,22 @@ def test_a_solver_that_does_not_converge_falls_back_and_says_so(monkeypatch):
     assert "not_converged" in {warning.code for warning in forecast.warnings}
     assert [mode.probability for mode in forecast.modes] == pytest.approx([1 / 3] * 3)
     assert MODEL.similar_units(sums) == ()
+
+
+def test_modes_and_lives_follow_from_the_weights_by_equations_5_18_and_5_13(monkeypatch):
+    traces = [replace(trace, mode="aab"[number % 3]) for number, trace in enumerate(lines(6))]
+    weights = np.array([0.1, 0.3, 0.2, 0.3, 0.0, 0.1])
+    levels = np.array([0.9, 1.2, 1.5, 1.0, 9.0, 1.8])
+    monkeypatch.setattr(past_units.PastUnits, "weights", lambda *_: weights)
+    model = fitted(traces)
+    model = replace(model, lives=None, past=replace(model.past, levels=levels, level_variance=0.0))
+    sums, age = after(model, lines(1, seed=1)[0], 25)
+    ahead = np.linspace(0, 0.4, 9)
+    mean, variance = model.prior.posterior(sums).at(age + ahead)
+    first, second = model.predict(sums, age).modes
+    assert (first.probability, second.probability) == pytest.approx((0.7, 0.3))
+    for mode, drawn in ((first, [0.9, *[1.2, 1.0] * 3]), (second, [1.5, 1.5, 1.8])):
+        alive = norm.sf(mean, np.mean(drawn), np.sqrt(variance + np.var(drawn)))
+        assert mode.rul.cdf(ahead) == pytest.approx(1 - alive / alive[0], abs=2e-3)
+    shrunk = replace(model, trust=np.full(5, 0.25)).predict(sums, age).modes[0]
+    assert shrunk.probability == pytest.approx(0.25 * 0.7 + 0.75 * 4 / 6)
