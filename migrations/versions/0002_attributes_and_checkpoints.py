@@ -91,7 +91,6 @@ def upgrade() -> None:
         required("key", NAME, primary_key=True),
         required("request", sa.BigInteger),
         required("created", sa.Double),
-        sa.Column("response", sa.Text),
     )
     op.create_index("idempotency_keys_by_age", "idempotency_keys", ["created"])
     op.create_table(

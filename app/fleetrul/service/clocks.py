@@ -1,5 +1,6 @@
 """A life's times are ages or timestamps. Models read ages, in the measure that they learned."""
 
+import time as wall_clock
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from fleetrul.arrays import Array
 from fleetrul.data.timestamps import ages_since, format_timestamp
-from fleetrul.errors import ConflictError
+from fleetrul.errors import ConflictError, InputError
 from fleetrul.storage.units import Life
 
 LARGEST_AGE = 1e18
+_FURTHEST_AHEAD_SECONDS = 365 * 86400
+"""No clock drifts this far, while a mistyped year or milliseconds taken for seconds go further."""
 
 
 class Instant(NamedTuple):
@@ -26,6 +29,11 @@ def as_sent(time: float, dated: bool) -> float | str:
 
 def in_words(time: float, dated: bool) -> str:
     return format_timestamp(time) if dated else f"{time:.15g}"
+
+
+def check_not_far_ahead(seconds: float) -> None:
+    if seconds > wall_clock.time() + _FURTHEST_AHEAD_SECONDS:
+        raise InputError("That is over a year from now. Check the date, and the sender's clock.")
 
 
 def adopt_clock(unit: str, life: Life, dated: bool) -> None:

@@ -11,12 +11,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Generic, TypeVar, TypeVarTuple
 
-from fleetrul.errors import UnavailableError
+from fleetrul.errors import LockedError, UnavailableError
 
 T = TypeVar("T")
 R = TypeVar("R")
 Arguments = TypeVarTuple("Arguments")
 
+BRIEF_LOCK_WAIT = 0.05
+"""Seconds that a thread waits for a locked unit: a few commits. The request then waits alone."""
+BULK_LOCK_WAIT = 1.0
+"""The same for a bulk load, which has more to lose by starting again."""
+
+_LONGEST_PAUSE_FOR_LOCKS = 0.5
 _LARGEST_GROUP = 256
 _BUSY_FOR_SECONDS = 0.05
 
@@ -67,6 +73,20 @@ class Lane:
             raise _too_slow(self._patience) from None
         finally:
             self._places.release(1)
+
+    async def run_when_unlocked(
+        self, seconds: float, work: Callable[[*Arguments], R], *arguments: *Arguments
+    ) -> R:
+        """Run `work` again while it finds a unit locked. Between tries it holds no thread."""
+        deadline, pause = time.monotonic() + seconds, BRIEF_LOCK_WAIT
+        while True:
+            try:
+                return await self.run(work, *arguments)
+            except LockedError:
+                if time.monotonic() + pause > deadline:
+                    raise
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE_FOR_LOCKS)
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)

@@ -56,6 +56,22 @@ class Reading(NamedTuple):
         values = struct.unpack(f"<{len(self.names)}d", self.packed)
         return {n: None if math.isnan(v) else v for n, v in zip(self.names, values, strict=True)}
 
+    def merged_with(self, other: Self) -> Self:
+        """With the values of both, and those of `other` where they differ.
+
+        Names are sorted, so that the order of arrival does not multiply the lists of them.
+        """
+        given = {name: value for name, value in other.sensors.items() if value is not None}
+        return self.of(self.time, dict(sorted((self.sensors | given).items())))
+
+    def contradicts(self, other: Self) -> str | None:
+        """A sensor for which the two have different values, if there is one."""
+        ours = self.sensors
+        for name, value in other.sensors.items():
+            if value is not None and ours.get(name) not in (None, value):
+                return name
+        return None
+
     def agrees_with(self, other: Self, optional: Sequence[str] = ()) -> bool:
         """Whether the values are the same, in any order. Null and absent are alike.
 
@@ -103,7 +119,7 @@ def read_spans(connection: Connection, spans: Sequence[Span]) -> Iterator[Placed
 
 
 def add_sensor_sets(connection: Connection, name_lists: Iterable[tuple[str, ...]]) -> None:
-    """Call once in a transaction that stores readings, with the names of all their sensors.
+    """Call once, at the end of a transaction that stores readings, with their sensors' names.
 
     A set found to be there already has been committed, and none is ever deleted. So the connection
     remembers it, until a restore or a failover ends the connection.
@@ -128,9 +144,10 @@ def delete_readings(connection: Connection, span: Span) -> int:
     return connection.execute(delete(readings).where(*_IN_SPAN), span._asdict()).rowcount
 
 
-def move_to_next_life(connection: Connection, span: Span) -> None:
-    moving = update(readings).where(*_IN_SPAN).values(life=readings.c.life + 1)
-    connection.execute(moving, span._asdict())
+def move_readings(connection: Connection, span: Span, life: int) -> int:
+    """Give them to another life of the unit, and return how many there were."""
+    moving = update(readings).where(*_IN_SPAN).values(life=bindparam("target"))
+    return connection.execute(moving, {**span._asdict(), "target": life}).rowcount
 
 
 def recount(connection: Connection, unit: int, life: Life) -> None:

@@ -201,7 +201,6 @@ idempotency_keys = Table(
     Column("key", _Name, primary_key=True),
     Column("request", BigInteger, nullable=False),
     Column("created", Double, nullable=False),
-    Column("response", Text),
     Index("idempotency_keys_by_age", "created"),
 )
 

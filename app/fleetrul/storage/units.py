@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 from sqlalchemy import Connection, bindparam, delete, select
 
 from fleetrul.errors import NotFoundError
-from fleetrul.storage.fleets import Fleet
+from fleetrul.storage.fleets import Fleet, all_fleets
 from fleetrul.storage.statements import append_rows, execute_over, update_rows
 from fleetrul.storage.tables import checkpoints, past_lives, readings, unit_attributes, units
 
@@ -120,6 +120,23 @@ def find_unit(connection: Connection, fleet: Fleet, name: str, lock: bool = Fals
     if row := connection.execute(query, {"fleet": fleet.id, "name": name}).first():
         return _unit(row)
     raise NotFoundError(f"Fleet {fleet.name!r} has no unit {name!r}. Its first reading creates it.")
+
+
+def has_unit(connection: Connection, fleet: Fleet, name: str) -> bool:
+    return bool(execute_over(connection, _FIND, [(fleet.id, name)]))
+
+
+def unlocked_units(
+    connection: Connection, wanted: Collection[tuple[str, str]]
+) -> set[tuple[str, str]]:
+    """Those of the pairs of a fleet's name and a unit's that exist, and that nobody has locked."""
+    free: set[tuple[str, str]] = set()
+    for fleet in all_fleets(connection):
+        if names := [unit for of_fleet, unit in wanted if of_fleet == fleet.name]:
+            query = select(units.c.name).filter_by(fleet_id=fleet.id).where(units.c.name.in_(names))
+            found = connection.execute(query.with_for_update(skip_locked=True)).scalars()
+            free.update((fleet.name, name) for name in found)
+    return free
 
 
 def claim_units(connection: Connection, keys: Sequence[UnitKey]) -> list[Unit]:

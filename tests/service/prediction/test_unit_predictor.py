@@ -122,7 +122,7 @@ def test_a_batch_out_of_order_is_not_taken_for_an_append(fleet):
 def test_a_write_that_has_been_overtaken_is_answered_for_and_not_kept(fleet):
     runtime, submission = fleet.runtime, Submission(fleet.name, 1)
     submission.add("a", Reading.of(**ROWS[30]), dated=False)
-    [(receipt, written)] = store(runtime.database, runtime.models, [submission])
+    [(receipt, written, _)] = store(runtime.database, runtime.models, [submission])
     fleet.send("a", ROWS[31], predict=False)
     rul = with_prediction(runtime.predictor, written, receipt).prediction.rul.model_dump()
     assert rul in (offline(ROWS[:31]), offline(ROWS[:32]))

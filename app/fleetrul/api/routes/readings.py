@@ -1,27 +1,83 @@
 """Posting readings."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from fleetrul.api.bodies import SentReading, SentUnitReading, read_json_readings
 from fleetrul.api.direct_route import DirectRoute
 from fleetrul.api.guards.metrics import READINGS
+from fleetrul.api.json_parsing import Body, checked, invalid, json_items
 from fleetrul.api.openapi import FILE, api_router, one_or_many, request_body
-from fleetrul.api.parameters import FLEET, UNIT, FleetName, LifeNumber, Replace, UnitId, runtime_of
+from fleetrul.api.parameters import (
+    FLEET,
+    UNIT,
+    FleetName,
+    LifeNumber,
+    Replace,
+    Time,
+    UnitId,
+    as_field,
+    runtime_of,
+)
 from fleetrul.api.uploads import held_body, is_small
 from fleetrul.schemas.unit_responses import Receipt
 from fleetrul.service.ingestion.batches import Submission
 from fleetrul.service.ingestion.file_readings import read_file_readings
-from fleetrul.service.ingestion.writer import Stored, store
+from fleetrul.service.names import check_unit_id
 from fleetrul.service.prediction.receipts import with_prediction
 from fleetrul.service.runtime import Runtime
+from fleetrul.storage.readings import Reading
 
 router = api_router("readings", DirectRoute)
 
+_LARGEST_ATTRIBUTE = 1e300
 _GZIP = b"\x1f\x8b"
 _FILE_TYPES = ("application/x-ndjson", "text/csv", "application/octet-stream")
 _ACCEPTED, _DUPLICATE = READINGS.labels("accepted"), READINGS.labels("duplicate")
+_TIMESTAMP = WithJsonSchema({"type": "string", "format": "date-time"})
+
+
+def _unit_as_text(given: Any) -> str:
+    if type(given) not in (str, int):
+        raise ValueError("Give the id as text")
+    return as_field(check_unit_id, str(given))
+
+
+def _attribute_value(given: Any) -> str | float | None:
+    if given is None or isinstance(given, str):
+        return given
+    if isinstance(given, int | float) and abs(given) < _LARGEST_ATTRIBUTE:
+        return float(given)
+    raise ValueError("Give text, a finite number or null")
+
+
+UnitField = Annotated[str | int, BeforeValidator(_unit_as_text), Field(examples=["pump-001"])]
+_AttributeValue = Annotated[
+    str | float | None, PlainValidator(_attribute_value, json_schema_input_type=str | float | None)
+]
+AttributesField = Annotated[
+    dict[str, _AttributeValue], Field(examples=[{"make": "Kestrel", "power_kw": 45}])
+]
+Merge = Annotated[bool, Query(description="Add sensors to a reading stored at the same time.")]
+
+
+class SentReading(Body):
+    time: Time = Field(description="The unit's age, or a timestamp.", examples=[31])
+    sensors: dict[str, float | None] = Field(
+        {},
+        description="Values by name, operating conditions included. Null is a missing value.",
+        examples=[{"vibration": 2.9, "bearing_temp": 68.4}],
+    )
+    start: Annotated[Time, _TIMESTAMP] | None = Field(
+        None, description="With timestamps: when this life began, if before its first reading."
+    )
+    attributes: AttributesField | None = Field(None, description="Set on the unit.")
+    unit: UnitField | None = Field(None, description="If given, the same as in the path.")
+
+
+class SentUnitReading(SentReading):
+    unit: UnitField
 
 
 @router.post(
@@ -35,19 +91,20 @@ async def post_unit_readings(
     unit: UnitId,
     predict: Annotated[bool, Query(description="Answer with a fresh prediction.")] = True,
     replace: Replace = False,
+    merge: Merge = False,
     life: LifeNumber = None,
 ) -> Response:
     """Store one reading or a list of them, all or nothing. The first creates the unit."""
     runtime = runtime_of(request)
-    submission = Submission(fleet, runtime.settings.max_batch_readings, replace, life, predict)
+    limit = runtime.settings.max_batch_readings
+    submission = Submission(fleet, limit, replace, life, predict, merge)
     if is_small(request):
-        read_json_readings(await request.body(), submission, unit)
-        receipt, written = await runtime.commits.submit(submission)
+        _read_json(await request.body(), submission, unit)
+        receipt, written, _ = await runtime.store(submission)
     else:
         async with held_body(request) as content:
-            receipt, written = await runtime.uploads.run(
-                _store_json, runtime, content, submission, unit
-            )
+            await runtime.uploads.run(_read_json, content, submission, unit)
+            receipt, written, _ = await runtime.store_bulk(submission)
     if predict and written and not receipt.prediction:
         receipt = await runtime.quick.run(with_prediction, runtime.predictor, written, receipt)
     return _acknowledge(receipt)
@@ -60,37 +117,46 @@ async def post_unit_readings(
         {"application/json": one_or_many(SentUnitReading), **dict.fromkeys(_FILE_TYPES, FILE)}
     ),
 )
-async def post_readings(request: Request, fleet: FleetName, replace: Replace = False) -> Response:
+async def post_readings(
+    request: Request, fleet: FleetName, replace: Replace = False, merge: Merge = False
+) -> Response:
     """Store readings of many units, all or nothing. Predictions follow in the background.
 
     The body is a JSON list, or a file in any form that `fleetrul train` reads.
     """
     runtime = runtime_of(request)
-    submission = Submission(fleet, runtime.settings.max_batch_readings, replace)
+    submission = Submission(fleet, runtime.settings.max_batch_readings, replace, merge=merge)
     as_json = request.headers.get("content-type", "").lower().startswith("application/json")
     async with held_body(request) as content:
         if not as_json or content.startswith(_GZIP):
-            stored = await runtime.uploads.run(_store_file, runtime, content, submission)
+            await runtime.uploads.run(_read_file, runtime, content, submission)
         elif is_small(request):
-            read_json_readings(content, submission)
-            stored = await runtime.commits.submit(submission)
+            _read_json(content, submission, None)
+            return _acknowledge((await runtime.store(submission)).receipt)
         else:
-            stored = await runtime.uploads.run(_store_json, runtime, content, submission, None)
-    return _acknowledge(stored.receipt)
+            await runtime.uploads.run(_read_json, content, submission, None)
+        return _acknowledge((await runtime.store_bulk(submission)).receipt)
 
 
-def _store_json(
-    runtime: Runtime, content: bytes, submission: Submission, unit: str | None
-) -> Stored:
-    read_json_readings(content, submission, unit)
-    return store(runtime.database, runtime.models, [submission])[0]
+def _read_json(content: bytes, submission: Submission, unit: str | None) -> None:
+    """Add an object or a list of them to `submission`. Without `unit`, each must name its own."""
+    for place, item in json_items(content):
+        sent = checked(SentReading if unit else SentUnitReading, item, place)
+        if unit and sent.unit not in (None, unit):
+            raise invalid((*place, "unit"), f"This route takes readings of unit {unit!r} only")
+        if sent.start and not sent.start.dated:
+            raise invalid((*place, "start"), "Give a timestamp")
+        reading = Reading.of(sent.time.time, sent.sensors)
+        start = sent.start.time if sent.start else None
+        submission.add(unit or str(sent.unit), reading, sent.time.dated, start)
+        if sent.attributes:
+            submission.describe(unit or str(sent.unit), sent.attributes)
 
 
-def _store_file(runtime: Runtime, content: bytes, submission: Submission) -> Stored:
+def _read_file(runtime: Runtime, content: bytes, submission: Submission) -> None:
     with runtime.database.reading() as connection:
         model = runtime.models.find(connection, submission.fleet).model
     read_file_readings(content, submission, model, runtime.settings.max_body_bytes)
-    return store(runtime.database, runtime.models, [submission])[0]
 
 
 def _acknowledge(receipt: Receipt) -> Response:

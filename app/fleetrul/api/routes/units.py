@@ -1,25 +1,22 @@
-"""A unit's record: reading it back, correcting it, and the events of its life."""
+"""A unit's record: reading it back and correcting it."""
 
 from typing import Annotated
 
-from fastapi import Depends, Query, Request, Response
+from fastapi import Depends, Query, Response
 
-from fleetrul.api.bodies import SentEvent, read_json_object
-from fleetrul.api.openapi import api_router, reference, request_body
+from fleetrul.api.openapi import api_router
 from fleetrul.api.parameters import (
     UNIT,
     Cursor,
     FleetName,
     LifeNumber,
-    Replace,
     Service,
     TimeInQuery,
     UnitId,
 )
-from fleetrul.api.uploads import held_body
 from fleetrul.errors import InputError
-from fleetrul.schemas.unit_responses import Deleted, EventReceipt, ReadingPage, UnitDetail
-from fleetrul.service.ingestion import corrections, events
+from fleetrul.schemas.unit_responses import Deleted, ReadingPage, UnitDetail
+from fleetrul.service.ingestion import corrections
 
 router = api_router("units")
 
@@ -46,7 +43,7 @@ async def get_unit(service: Service, fleet: FleetName, unit: UnitId) -> UnitDeta
 @router.delete(UNIT, status_code=204, response_class=Response)
 async def delete_unit(service: Service, fleet: FleetName, unit: UnitId) -> None:
     """Remove the unit, with all its lives and readings."""
-    await service.slow.run(corrections.remove_unit, service.database, fleet, unit)
+    await service.write(corrections.remove_unit, service.database, fleet, unit)
 
 
 @router.get(UNIT + "/readings")
@@ -70,32 +67,6 @@ async def delete_readings(
     service: Service, fleet: FleetName, unit: UnitId, period: Period, life: LifeNumber = None
 ) -> Deleted:
     """Remove the reading at `time`, or those between `from` and `to`, as if they had never come."""
-    return await service.slow.run(
+    return await service.write(
         corrections.remove_readings, service.database, fleet, unit, life, period
     )
-
-
-@router.post(
-    UNIT + "/events", openapi_extra=request_body({"application/json": reference(SentEvent)})
-)
-async def post_event(
-    request: Request, service: Service, fleet: FleetName, unit: UnitId, replace: Replace = False
-) -> EventReceipt:
-    """Record that the unit failed, was retired, or was renewed and so starts a new life."""
-    async with held_body(request) as content:
-        sent = read_json_object(content, SentEvent)
-    event = events.Event(sent.type, sent.time, sent.mode, sent.life)
-    return await service.slow.run(
-        events.record_event, service.database, fleet, unit, event, replace
-    )
-
-
-@router.delete(UNIT + "/events")
-async def delete_event(
-    service: Service,
-    fleet: FleetName,
-    unit: UnitId,
-    kind: Annotated[events.EventType, Query(alias="type")],
-) -> UnitDetail:
-    """Take back the unit's latest event, which must be of this type."""
-    return await service.slow.run(events.undo_event, service.database, fleet, unit, kind)

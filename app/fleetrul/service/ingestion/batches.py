@@ -1,15 +1,18 @@
-"""The readings of one request, checked and grouped by unit, on their way to being stored."""
+"""The readings and attributes of one request, checked and grouped by unit, ready to be stored."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from fleetrul.data.names import SensorMatch, Trained, match_sensors
+from fleetrul.data.names import SensorMatch, Trained
 from fleetrul.data.tables.limits import MOST_COLUMNS
 from fleetrul.data.timestamps import seconds_per
-from fleetrul.errors import InputError, LimitError
+from fleetrul.errors import FleetrulError, InputError, LimitError
 from fleetrul.notices import Notice
-from fleetrul.service.clocks import LARGEST_AGE, in_words
+from fleetrul.service.clocks import LARGEST_AGE, check_not_far_ahead, in_words
+from fleetrul.service.ingestion.attributes import AttributeChanges, checked_attributes
 from fleetrul.service.names import check_name
+from fleetrul.service.prediction.model_inputs import matched_sensors
 from fleetrul.storage.readings import Reading
 
 _MOST_WARNINGS = 20
@@ -17,18 +20,22 @@ _MOST_WARNINGS = 20
 
 @dataclass(slots=True)
 class Batch:
-    """One unit's readings. `starts` has the start of life that any of them stated, by its time."""
+    """One unit's part. `starts` has the start of life that any reading stated, by its time."""
 
-    dated: bool
+    dated: bool = False
     readings: list[Reading] = field(default_factory=list)
     starts: dict[float, float] = field(default_factory=dict)
+    attributes: AttributeChanges | None = None
 
 
 @dataclass(slots=True)
 class Submission:
     """Readings that are stored together or not at all. `life` names an earlier life.
 
-    `predict` says that the sender is waiting for a prediction.
+    `predict` says that the sender is waiting for a prediction. With `merge`, a reading adds its
+    sensors to one stored at the same time. With `partial`, a reading that is refused goes in
+    `refused`, by unit and time, and the rest are stored. With `replace_attributes`, a unit loses
+    the attributes that are not given.
     """
 
     fleet: str
@@ -36,56 +43,86 @@ class Submission:
     replace: bool = False
     life: int | None = None
     predict: bool = False
+    merge: bool = False
+    partial: bool = False
+    replace_attributes: bool = False
     batches: dict[str, Batch] = field(default_factory=dict)
+    refused: dict[tuple[str, float], str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
     size: int = 0
 
     def add(self, unit: str, reading: Reading, dated: bool, start: float | None = None) -> None:
         """`unit` is an id that has passed `check_unit_id`."""
         self.size += 1
-        if self.size > self.limit:
-            raise LimitError(
-                f"The request holds more than the limit of {self.limit:,} readings. Send it in "
-                "parts, as `fleetrul send` does, or raise FLEETRUL_MAX_BATCH_READINGS."
-            )
-        if (batch := self.batches.get(unit)) is None:
-            batch = self.batches[unit] = Batch(dated)
-        if batch.dated != dated:
-            raise _refusal(unit, reading, dated, "Its other times are not written this way.")
-        if not dated and not 0 <= reading.time <= LARGEST_AGE:
-            raise _refusal(unit, reading, dated, f"An age is between 0 and {LARGEST_AGE:g}.")
+        self._check_size(self.size, "readings")
+        batch = self.batches.get(unit) or Batch()
+        try:
+            if batch.readings and batch.dated != dated:
+                raise InputError("Its other times are not written this way.")
+            _check_times(reading.time, dated, start)
+        except InputError as error:
+            return self.refuse(unit, reading, _placed(unit, reading, dated, error))
         if start is not None:
-            if not dated or start > reading.time:
-                raise _refusal(unit, reading, dated, '"start" needs a later timestamp as "time".')
             batch.starts[reading.time] = start
+        batch.dated = dated
         batch.readings.append(reading)
+        self.batches[unit] = batch
+        return None
 
-    def conform_to(self, model: Trained) -> set[tuple[str, ...]]:
-        """Spell sensors as the model does, and refuse readings that it cannot read at all.
+    def describe(self, unit: str, attributes: Mapping[str, str | float | None]) -> None:
+        """Set some of a unit's attributes. None, or empty text, removes one."""
+        batch = self.batches.setdefault(unit, Batch())
+        self._check_size(len(self.batches), "units")
+        batch.attributes = (batch.attributes or {}) | checked_attributes(unit, attributes)
 
-        Returns the lists of sensor names that the readings then have.
-        """
+    def refuse(self, unit: str, reading: Reading, error: FleetrulError) -> None:
+        if not self.partial:
+            raise error from None
+        self.refused[unit, reading.time] = str(error)
+
+    def conform_to(self, model: Trained) -> None:
+        """Spell sensors as the model does, and refuse readings that it cannot read at all."""
         matches: dict[tuple[tuple[str, ...], bool], SensorMatch] = {}
-        for unit, batch in self.batches.items():
-            for index, reading in enumerate(batch.readings):
+        for unit, batch in list(self.batches.items()):
+            conforming = []
+            for reading in batch.readings:
                 kind = (reading.names, batch.dated)
                 if (match := matches.get(kind)) is None:
                     try:
-                        match = matches[kind] = _match(*kind, model)
+                        match = matches[kind] = _match(*kind, model, self.merge)
                     except InputError as error:
-                        raise _refusal(unit, reading, batch.dated, str(error)) from None
-                if match.names != reading.names:
-                    batch.readings[index] = reading._replace(names=match.names)
+                        self.refuse(unit, reading, _placed(unit, reading, batch.dated, error))
+                        continue
+                same = match.names == reading.names
+                conforming.append(reading if same else reading._replace(names=match.names))
+            batch.readings = conforming
+            if not conforming and batch.attributes is None:
+                del self.batches[unit]
         found = [warning for match in matches.values() for warning in match.warnings]
         self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))[:_MOST_WARNINGS]
-        return {match.names for match in matches.values()}
+
+    def _check_size(self, count: int, what: str) -> None:
+        if count > self.limit:
+            raise LimitError(
+                f"The request holds more than the limit of {self.limit:,} {what}. Send it in "
+                "parts, as `fleetrul send` does, or raise FLEETRUL_MAX_BATCH_READINGS."
+            )
 
 
-def _match(names: tuple[str, ...], dated: bool, model: Trained) -> SensorMatch:
+def _check_times(time: float, dated: bool, start: float | None) -> None:
+    if dated:
+        check_not_far_ahead(time)
+    elif not 0 <= time <= LARGEST_AGE:
+        raise InputError(f"An age is between 0 and {LARGEST_AGE:g}.")
+    if start is not None and (not dated or start > time):
+        raise InputError('"start" needs a later timestamp as "time".')
+
+
+def _match(names: tuple[str, ...], dated: bool, model: Trained, merge: bool) -> SensorMatch:
     if dated:
         seconds_per(model.layout.time_unit)
     _check_names(names)
-    return match_sensors(names, model)
+    return matched_sensors(names, model, in_parts=merge)
 
 
 @lru_cache(maxsize=256)
@@ -96,8 +133,8 @@ def _check_names(names: tuple[str, ...]) -> None:
         check_name(name, "sensor name")
 
 
-def _refusal(unit: str, reading: Reading, dated: bool, cause: str) -> InputError:
-    return InputError(f"Unit {unit!r}, time {in_words(reading.time, dated)}: {cause}")
+def _placed(unit: str, reading: Reading, dated: bool, error: InputError) -> InputError:
+    return InputError(f"Unit {unit!r}, time {in_words(reading.time, dated)}: {error}")
 
 
 Delivery = Submission

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from fleetrul.errors import InputError
 from fleetrul.schemas.unit_responses import (
     Deleted,
+    LifeEvent,
     LifeRecord,
     ReadingPage,
     StoredReading,
@@ -15,6 +16,8 @@ from fleetrul.schemas.unit_responses import (
 )
 from fleetrul.service.clocks import Instant, adopt_clock, as_sent
 from fleetrul.service.cursors import from_cursor, to_cursor
+from fleetrul.service.ingestion.lives import EventType, notes_of
+from fleetrul.service.queues import BRIEF_LOCK_WAIT
 from fleetrul.storage import readings, units
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import find_fleet
@@ -31,7 +34,7 @@ def describe_unit(database: Database, fleet: str, name: str) -> UnitDetail:
 
 
 def remove_unit(database: Database, fleet: str, name: str) -> None:
-    with database.writing() as connection:
+    with database.writing(BRIEF_LOCK_WAIT) as connection:
         units.delete_unit(connection, open_unit(connection, fleet, name, lock=True)[0])
 
 
@@ -66,7 +69,7 @@ def remove_readings(
 ) -> Deleted:
     if period == (None, None):
         raise InputError("Say which readings to delete: ?time=, or ?from= and ?to=.")
-    with database.writing() as connection:
+    with database.writing(BRIEF_LOCK_WAIT) as connection:
         unit, lives = open_unit(connection, fleet, name, lock=True)
         life = units.numbered_life(unit, lives, number)
         span = _span(unit, life, period)
@@ -95,7 +98,29 @@ def unit_detail(fleet: str, unit: Unit, lives: Sequence[Life]) -> UnitDetail:
         life=len(lives),
         readings=lives[-1].readings,
         lives=[_life_record(life, life is lives[-1]) for life in lives],
+        attributes=dict(unit.attributes),
     )
+
+
+def life_events(life: Life, present: bool) -> list[LifeEvent]:
+    """In the order in which they happen."""
+    times: dict[EventType, float | None] = {}
+    if life.failed:
+        times["failed"] = life.ended
+    if life.status == "retired":
+        times["retired"] = life.ended if life.retired is None else life.retired
+    if not present:
+        times["renewed"] = life.renewed
+    return [
+        LifeEvent(
+            type=kind,
+            life=life.number,
+            time=None if time is None else as_sent(time, life.dated),
+            mode=life.failure_mode if kind == "failed" else None,
+            note=notes_of(life).get(kind),
+        )
+        for kind, time in times.items()
+    ]
 
 
 def _life_record(life: Life, present: bool) -> LifeRecord:
@@ -107,6 +132,8 @@ def _life_record(life: Life, present: bool) -> LifeRecord:
             "status": "failed" if life.failed else status,
             "readings": life.readings,
             "mode": life.failure_mode,
+            "events": life_events(life, present),
+            "thinned": bool(life.thinned),
             **{key: None if t is None else as_sent(t, life.dated) for key, t in times.items()},
         }
     )

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from fleetrul.data.layout import Layout
 from fleetrul.errors import ConflictError
 from fleetrul.service.clocks import adopt_clock, in_words
+from fleetrul.service.ingestion.attributes import changed_attributes
 from fleetrul.service.ingestion.batches import Batch, Submission
 from fleetrul.storage.readings import Reading, Span
 from fleetrul.storage.units import Life, Unit, numbered_life
@@ -13,29 +15,34 @@ from fleetrul.storage.units import Life, Unit, numbered_life
 Key = tuple[int, float]
 """A life's number and a time in it."""
 
+_TO_MERGE = "To add sensors to a reading, add ?merge=true."
+_TO_REPLACE = "To correct it, add ?replace=true."
 _AFTER_OVERHAUL = 'If the unit was overhauled, first post the event {"type": "renewed"}.'
 
 
 @dataclass(slots=True)
-class Ledger:
+class UnitChanges:
     """A locked unit. `known` must be filled with the stored readings in its `spans`.
 
-    `ignored` names the columns that the model was told to ignore. A file is read without them
-    and JSON is stored as it comes, so a reading may arrive both with and without.
+    A file is read without the columns that `layout` ignores, and JSON is stored as it comes. So a
+    reading may arrive both with them and without.
     """
 
     unit: Unit
     lives: list[Life]
-    ignored: tuple[str, ...]
+    layout: Layout
     known: dict[Key, Reading] = field(default_factory=dict)
     added: dict[Key, Reading] = field(default_factory=dict)
     replaced: dict[Key, Reading] = field(default_factory=dict)
     changed: bool = False
     past_changed: bool = False
+    attributes_changed: bool = False
 
     def spans(self, submission: Submission) -> Iterator[Span]:
         """Where stored readings could clash with new ones. Nowhere, for a feed that is in order."""
         batch = submission.batches[self.unit.name]
+        if not batch.readings:
+            return
         first, last = min(batch.readings).time, max(batch.readings).time
         for other in self.lives if batch.dated or submission.life else self.lives[-2:]:
             if other.last_time is not None and first <= other.last_time:
@@ -46,23 +53,63 @@ class Ledger:
         batch = submission.batches[self.unit.name]
         stated = numbered_life(self.unit, self.lives, submission.life)
         renewed = submission.life is None and len(self.lives) > 1
-        if renewed and not batch.dated and self._repeats_last_life(batch):
+        if not batch.readings or (
+            renewed and not batch.dated and self._repeats_last_life(batch, submission.merge)
+        ):
             return 0
-        accepted, in_batch = 0, set()
+        accepted, in_batch = 0, set[Key]()
         for reading in batch.readings:
-            life = self._life_at(reading) if renewed and batch.dated else stated
-            adopt_clock(self.unit.name, life, batch.dated)
+            life = self._life_at(reading, submission.merge) if renewed and batch.dated else stated
             key = (life.number, reading.time)
-            if (start := batch.starts.get(reading.time)) is not None and start != life.start:
-                self._set_start(life, start, submission.replace)
-            if (stored := self.known.get(key)) is None:
-                self._add(life, key, reading)
-                accepted += 1
-            elif not stored.agrees_with(reading, self.ignored):
-                self._replace(life, key, reading, submission.replace, key in in_batch)
-                accepted += 1
+            try:
+                adopt_clock(self.unit.name, life, batch.dated)
+                if (start := batch.starts.get(reading.time)) is not None and start != life.start:
+                    self._set_start(life, start, submission.replace)
+                accepted += self._enter_one(life, key, reading, submission, key in in_batch)
+            except ConflictError as error:
+                submission.refuse(self.unit.name, reading, error)
             in_batch.add(key)
         return accepted
+
+    def describe(self, submission: Submission) -> bool:
+        """Take in this unit's attributes, and return whether they changed."""
+        if (changes := submission.batches[self.unit.name].attributes) is None:
+            return False
+        kept = {} if submission.replace_attributes else self.unit.attributes
+        attributes = changed_attributes(self.unit.name, kept, changes, self.layout)
+        if attributes == self.unit.attributes:
+            return False
+        self.unit.attributes, self.attributes_changed = attributes, True
+        self._touch(self.unit.life, math.inf)
+        return True
+
+    def _enter_one(
+        self, life: Life, key: Key, reading: Reading, submission: Submission, twice: bool
+    ) -> bool:
+        if (stored := self.known.get(key)) is None:
+            self._add(life, key, reading)
+            return True
+        if self._has(life, reading, submission.merge):
+            return False
+        if not submission.merge:
+            if twice:
+                cause = "The request has it twice, with other values."
+                raise self._conflict(life, reading.time, f"{cause} {_TO_MERGE}")
+            if not submission.replace:
+                remedy = (
+                    _TO_REPLACE if stored.contradicts(reading) else f"{_TO_MERGE} {_TO_REPLACE}"
+                )
+                raise self._stored_otherwise(
+                    life, reading, "It is stored with other values.", remedy
+                )
+        elif (sensor := stored.contradicts(reading)) and not submission.replace:
+            raise self._stored_otherwise(
+                life, reading, f'"{sensor}" has another value.', _TO_REPLACE
+            )
+        new = stored.merged_with(reading) if submission.merge else reading
+        self.known[key] = (self.added if key in self.added else self.replaced)[key] = new
+        self._touch(life, math.inf if key in self.added else reading.time)
+        return True
 
     def _add(self, life: Life, key: Key, reading: Reading) -> None:
         time = reading.time
@@ -81,15 +128,6 @@ class Ledger:
         self.known[key] = self.added[key] = reading
         self._touch(life, time if late else math.inf)
 
-    def _replace(self, life: Life, key: Key, reading: Reading, allowed: bool, twice: bool) -> None:
-        if twice:
-            raise self._conflict(life, reading.time, "The request has it twice, with other values.")
-        if not allowed:
-            remedy = f"To correct it, add ?replace=true. {_AFTER_OVERHAUL * (not life.dated)}"
-            raise self._conflict(life, reading.time, f"It is stored with other values. {remedy}")
-        self.known[key] = self.replaced[key] = reading
-        self._touch(life, reading.time)
-
     def _set_start(self, life: Life, start: float, replace: bool) -> None:
         if life.start is not None and not replace:
             began = in_words(life.start, dated=True)
@@ -101,15 +139,15 @@ class Ledger:
         life.start = start
         self._touch(life, start)
 
-    def _life_at(self, reading: Reading) -> Life:
+    def _life_at(self, reading: Reading, merge: bool) -> Life:
         """A timestamp says by itself which life it belongs to, however late it arrives."""
         for life in self.lives[:-1]:
             before = life.renewed is not None and reading.time < life.renewed
-            if life.dated and (before or self._has(life, reading)):
+            if life.dated and (before or self._has(life, reading, merge)):
                 return life
         return self.lives[-1]
 
-    def _repeats_last_life(self, batch: Batch) -> bool:
+    def _repeats_last_life(self, batch: Batch, merge: bool) -> bool:
         """Whether a batch is a retry from before the last renewal.
 
         An age does not say which life it belongs to, so a retry is known by its values. Yet two
@@ -118,27 +156,37 @@ class Ledger:
         last life's end.
         """
         last, present = self.lives[-2:]
-        if not all(self._has(last, reading) for reading in batch.readings):
+        if not all(self._has(last, reading, merge) for reading in batch.readings):
             return False
         began, ended = last.first_time or 0.0, last.last_time or 0.0
         spacing = (ended - began) / max(last.readings - 1, 1)
         reach = began if present.last_time is None else present.last_time + 1.5 * spacing
         clashes = any(
-            (present.number, reading.time) in self.known and not self._has(present, reading)
+            stored.contradicts(reading) if merge else not self._has(present, reading)
             for reading in batch.readings
+            if (stored := self.known.get((present.number, reading.time)))
         )
         skips_ahead = min(batch.readings).time > reach
         runs_to_the_end = not present.readings and began < max(batch.readings).time == ended
         return clashes or skips_ahead or runs_to_the_end
 
-    def _has(self, life: Life, reading: Reading) -> bool:
+    def _has(self, life: Life, reading: Reading, in_part: bool = False) -> bool:
         stored = self.known.get((life.number, reading.time))
-        return stored is not None and stored.agrees_with(reading, self.ignored)
+        if stored is None:
+            return False
+        whole = stored.merged_with(reading) if in_part else reading
+        return stored.agrees_with(whole, () if in_part else self.layout.ignore)
 
     def _touch(self, life: Life, rewritten_from: float) -> None:
         self.unit.touch(rewritten_from if life is self.unit.life else math.inf)
         self.changed = True
         self.past_changed |= life is not self.unit.life
+
+    def _stored_otherwise(
+        self, life: Life, reading: Reading, cause: str, remedy: str
+    ) -> ConflictError:
+        overhaul = "" if life.dated else _AFTER_OVERHAUL
+        return self._conflict(life, reading.time, f"{cause} {remedy} {overhaul}")
 
     def _conflict(self, life: Life, time: float, cause: str) -> ConflictError:
         when = in_words(time, life.dated)

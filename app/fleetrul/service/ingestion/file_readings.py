@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fleetrul.data.assembly.extraction import readings_from_bytes
+from fleetrul.data.assembly.facts import attributes_by_unit
 from fleetrul.data.names import Trained
 from fleetrul.errors import InputError
 from fleetrul.service.ingestion.batches import Submission
@@ -31,4 +32,7 @@ def read_file_readings(
     for unit, time, start, row_values in rows:
         reading = Reading(time, table.columns, row_values.tobytes())
         submission.add(units[unit], reading, table.stamped, None if math.isnan(start) else start)
+    for name, attributes in zip(units, attributes_by_unit(table), strict=True):
+        if attributes:
+            submission.describe(name, attributes)
     submission.warnings = table.warnings

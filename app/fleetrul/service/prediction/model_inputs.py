@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetrul.arrays import Array
 from fleetrul.data.histories import UnitFacts
-from fleetrul.data.names import SensorMatch, Trained, match_sensors
+from fleetrul.data.names import SensorMatch, Trained, find, match_attributes, match_sensors
 from fleetrul.errors import InputError
 from fleetrul.methods.model import Model
 from fleetrul.service.clocks import ages_in
@@ -16,10 +16,12 @@ from fleetrul.storage.readings import VALUE_TYPE, Reading
 from fleetrul.storage.units import Life, Unit
 
 
-def facts_of(unit: Unit, life: Life) -> UnitFacts:
+def facts_of(model: Trained, unit: Unit, life: Life) -> UnitFacts:
     """A first life is of unknown age until it is given an age, or a start for its timestamps."""
     told = life.start is not None if life.dated else life.readings > 0
-    return UnitFacts(unit.attributes, age_known=told or life.number > 1)
+    return UnitFacts(
+        match_attributes(unit.attributes, model.layout), age_known=told or life.number > 1
+    )
 
 
 def inputs_of(model: Model, life: Life, readings: Sequence[Reading]) -> tuple[Array, Array]:
@@ -42,9 +44,17 @@ def values_for(readings: Sequence[Reading], model: Trained, columns: tuple[str, 
     return values[:, :-1]
 
 
+def matched_sensors(names: tuple[str, ...], model: Trained, in_parts: bool) -> SensorMatch:
+    """As `match_sensors`. A reading that comes `in_parts` need hold none that the model reads."""
+    if in_parts and model.columns and not any(find(name, model.columns) for name in names):
+        match = match_sensors((*names, model.columns[0]), model)
+        return SensorMatch(match.names[:-1], match.warnings)
+    return match_sensors(names, model)
+
+
 def respelt(names: tuple[str, ...], model: Trained) -> SensorMatch:
     """Stored names as `model` spells them. They may date from a model with other sensors."""
     try:
-        return match_sensors(names, model)
+        return matched_sensors(names, model, in_parts=True)
     except InputError:
         return SensorMatch(names, ())

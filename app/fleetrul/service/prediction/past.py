@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 from fleetrul.arrays import Array
 from fleetrul.data.histories import UnitFacts
 from fleetrul.methods.model import Prediction
-from fleetrul.service.prediction.model_inputs import facts_of
 from fleetrul.service.prediction.states import (
     CHECKPOINT_INTERVAL,
     SAMPLED_PER_CHECKPOINT,
@@ -44,7 +43,7 @@ def thinned_history(connection: Connection, replay: Replay) -> History:
     if not len(inputs):
         inputs = np.array([[0.0, *[np.nan] * (width - 1)]])
     inputs = inputs[evenly(len(inputs), _MOST_POINTS)]
-    return History(inputs[:, 0], inputs[:, 1:], facts_of(replay.unit, replay.unit.life))
+    return History(inputs[:, 0], inputs[:, 1:], replay.facts)
 
 
 def past_predictions(connection: Connection, replay: Replay, points: int) -> list[Prediction]:
@@ -52,8 +51,7 @@ def past_predictions(connection: Connection, replay: Replay, points: int) -> lis
     if (last := _last_checkpoint_of_a_long_life(connection, replay)) is None:
         inputs = replay.inputs_after(connection, replay.start())
         counts = (evenly(len(inputs), points) + 1).tolist()
-        facts = facts_of(replay.unit, replay.unit.life)
-        return list(replay.found.model.replay(inputs[:, 0], inputs[:, 1:], counts, facts))
+        return list(replay.found.model.replay(inputs[:, 0], inputs[:, 1:], counts, replay.facts))
     numbers = evenly(replay.unit.life.readings // CHECKPOINT_INTERVAL + 1, points)[:-1] + 1
     counts = (numbers * CHECKPOINT_INTERVAL).tolist()
     earlier = checkpoints_at(connection, replay.unit, replay.basis, counts)

@@ -10,6 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fleetrul.arrays import Array, Indices
+from fleetrul.data.histories import UnitFacts
 from fleetrul.methods.model import Prediction
 from fleetrul.service.clocks import origin_of
 from fleetrul.service.models import FleetModel
@@ -57,11 +58,22 @@ class Replay:
 
     def __post_init__(self) -> None:
         life = self.unit.life
-        parts = [RELEASE, self.found.digest, life.number, life.dated, origin_of(life), life.start]
-        self.basis = digest_of(json.dumps([*parts, self.unit.attributes]).encode())
+        parts = [
+            RELEASE,
+            self.found.digest,
+            life.number,
+            life.dated,
+            origin_of(life),
+            self.facts.age_known,
+        ]
+        self.basis = digest_of(json.dumps([*parts, self.facts.attributes]).encode())
+
+    @property
+    def facts(self) -> UnitFacts:
+        return facts_of(self.found.model, self.unit, self.unit.life)
 
     def start(self) -> CachedState:
-        state = self.found.model.start(facts_of(self.unit, self.unit.life))
+        state = self.found.model.start(self.facts)
         return CachedState(self.basis, self.unit.rewrites, 0, None, state)
 
     def last_checkpoint(self, connection: Connection) -> CachedState:
