@@ -12,6 +12,7 @@ import pytest
 from starlette.testclient import TestClient
 
 from fleetrul.api.app import create_app
+from fleetrul.data.histories import UnitFacts
 from fleetrul.data.simulation import SENSORS, Simulation
 from fleetrul.service.models import store_model
 from fleetrul.service.prediction.summaries import rul_figures
@@ -57,12 +58,18 @@ def stamped(rows):
     return [{**row, "time": stamp(row["time"])} for row in rows]
 
 
-def offline(rows, model=None):
-    """What the model itself says of these readings, with no service in between."""
+def offline(rows, model=None, dated=False):
+    """What the model itself says of these readings, with no service in between.
+
+    If `dated`, as if they had been sent with timestamps and no start.
+    """
     model, rows = model or trained(), sorted(rows, key=lambda row: row["time"])
     values = [[row["sensors"].get(name) for name in model.columns] for row in rows]
     times = np.array([row["time"] for row in rows], dtype=float)
-    return rul_figures(model.predict_from(times, np.array(values, float)).rul, 0.9).model_dump()
+    ages, facts = times - times[0] * dated, UnitFacts(age_known=not dated)
+    return rul_figures(
+        model.predict_from(ages, np.array(values, float), facts).rul, 0.9
+    ).model_dump()
 
 
 @contextmanager

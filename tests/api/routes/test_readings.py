@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import random
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -298,7 +299,7 @@ def test_timestamps_become_ages_since_the_first_even_when_it_comes_late(fleet):
     rows = stamped(ROWS[:30])
     assert fleet.send("a", rows[5:])["prediction"]["time"] == 24
     prediction = fleet.send("a", rows[:5])["prediction"]
-    assert prediction["rul"] == offline([{**r, "time": r["time"] - 1} for r in ROWS[:30]])
+    assert prediction["rul"] == offline(ROWS[:30], dated=True)
     assert fleet.get("/units/a/readings")["items"][0]["time"] == "2024-03-01T01:00:00Z"
     again = fleet.call("POST", "/readings", content=as_csv("a", rows), headers=CSV)
     assert again["duplicates"] == 30
@@ -336,3 +337,23 @@ def test_concurrent_writers_each_get_their_own_outcome(fleet):
     assert [a.status_code for a in answers] == [409, 200, 200, 200, 200] * 16
     assert sum(answer.json().get("accepted", 0) for answer in answers) == 39
     assert fleet.rul("a")["rul"] == offline(ROWS[:40])
+
+
+def one_at_a_time(rows):
+    return [{**row, "sensors": {k: v}} for row in rows for k, v in row["sensors"].items()]
+
+
+def test_merging_adds_sensors_to_a_reading_and_changes_none_unless_asked(fleet):
+    parts = one_at_a_time(ROWS[:12])
+    random.Random(0).shuffle(parts)
+    fleet.send("a", parts[:70], merge=True)
+    assert "merge=true" in fleet.send("a", parts[70:], 409)["detail"]
+    for part in parts[70:]:
+        answer = fleet.send("a", part, merge=True)
+    assert answer["prediction"]["rul"] == offline(ROWS[:12])
+    assert fleet.send("a", parts, merge=True)["duplicates"] == len(parts)
+    other = {"time": 3, "sensors": {"flow": 1.0, "vibration": None, "torque": 2.0}}
+    assert '"flow"' in fleet.send("a", other, 409, merge=True)["detail"]
+    fleet.send("a", other, merge=True, replace=True)
+    stored = fleet.get("/units/a/readings", time=3)["items"]
+    assert stored == [changed(ROWS[2], flow=1.0, torque=2.0)]

@@ -121,6 +121,8 @@ def _check_times(time: float, dated: bool, start: float | None) -> None:
 def _match(names: tuple[str, ...], dated: bool, model: Trained, merge: bool) -> SensorMatch:
     if dated:
         seconds_per(model.layout.time_unit)
+    if model.columns and not names:
+        raise InputError('Give at least one value in "sensors".')
     _check_names(names)
     return matched_sensors(names, model, in_parts=merge)
 

@@ -143,7 +143,8 @@ class UnitChanges:
         """A timestamp says by itself which life it belongs to, however late it arrives."""
         for life in self.lives[:-1]:
             before = life.renewed is not None and reading.time < life.renewed
-            if life.dated and (before or self._has(life, reading, merge)):
+            there = (life.number, reading.time) in self.known if merge else self._has(life, reading)
+            if life.dated and (before or there):
                 return life
         return self.lives[-1]
 
