@@ -64,8 +64,9 @@ def upgrade() -> None:
     op.create_index(
         "unit_attributes_by_value", "unit_attributes", ["fleet_id", "name", "value", "unit_id"]
     )
-    # States were kept by version number, which does not say which model made them.
+    # These were kept by version number, which does not say which model made them.
     op.drop_table("states")
+    op.drop_table("failure_curves")
     op.create_table(
         "states",
         unit_key(),

@@ -1,10 +1,10 @@
 """A life's times are ages or timestamps. Models read ages, in the measure that they learned."""
 
 import time as wall_clock
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fleetrul.arrays import Array
 from fleetrul.data.timestamps import ages_since, format_timestamp
@@ -46,7 +46,7 @@ def adopt_clock(unit: str, life: Life, dated: bool) -> None:
     life.dated = dated
 
 
-def ages_in(life: Life, times: Sequence[float], time_unit: str | None) -> Array:
+def ages_in(life: Life, times: ArrayLike, time_unit: str | None) -> Array:
     if not life.dated:
         return np.array(times, dtype=float)
     return ages_since(times, origin_of(life), time_unit)

@@ -37,7 +37,6 @@ class Runtime:
         self.database, self.settings = database, settings
         self.models = ModelCache(settings.models_in_memory)
         self.predictor = UnitPredictor(database, self.models)
-        self.assessor = self.predictor
         self.scorer = AccuracyScorer(database, self.models)
 
         patience = settings.request_timeout_seconds

@@ -3,21 +3,18 @@
 All of it can be lost, and is then rebuilt.
 """
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection, select
 
-from fleetrul.arrays import Array
 from fleetrul.prognostics.state import State
+from fleetrul.storage.curves import Curve, drop_curves, save_curves
 from fleetrul.storage.state_format import dump_state, load_state
 from fleetrul.storage.statements import execute_over, put_rows, update_rows
-from fleetrul.storage.tables import failure_curves, states, units
+from fleetrul.storage.tables import states, units
 from fleetrul.storage.units import STALE, UNRANKED, Unit
 
-_CURVES_AT_ONCE = 2000
 _STATE = "SELECT basis, rewrites, readings, last_time, packed FROM states WHERE unit_id = {rows}"
 
 
@@ -42,13 +39,6 @@ class Summary(NamedTuple):
     median: float = UNRANKED
     lower: float = UNRANKED
     likely_mode: str | None = None
-
-
-class Curve(NamedTuple):
-    """`table` has rising times in its first row, then each mode's probability by those times."""
-
-    modes: tuple[str, ...]
-    table: Array
 
 
 class Derived(NamedTuple):
@@ -91,36 +81,11 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
         if cached:
             state_rows.append((unit.id, *cached[:-1], dump_state(cached.state)))
         if curve and row.status == "running":
-            earliest, packed = float(curve.table[0, 0]), curve.table.astype("<f4").tobytes()
-            curve_rows.append((unit.id, unit.fleet_id, earliest, json.dumps(curve.modes), packed))
+            curve_rows.append((unit, curve))
         else:
             without_curve.append(unit.id)
     changed = ("fresh_for", "summary", "warning_codes", "median", "lower", "likely_mode")
     update_rows(connection, units, changed, summaries)
     put_rows(connection, states, state_rows)
-    put_rows(connection, failure_curves, curve_rows)
+    save_curves(connection, curve_rows)
     drop_curves(connection, without_curve)
-
-
-def drop_curves(connection: Connection, unit_ids: Sequence[int]) -> None:
-    dropping = "DELETE FROM failure_curves WHERE unit_id IN (VALUES {rows})"
-    execute_over(connection, dropping, [(unit_id,) for unit_id in unit_ids])
-
-
-def curves_within(connection: Connection, fleet_id: int, within: float) -> Iterator[Curve]:
-    """The curves of running units that may fail in that time, stacked a few thousand at once."""
-    columns = failure_curves.c
-    query = select(columns.unit_id, columns.modes, columns.packed).order_by(columns.unit_id)
-    query = query.where(columns.fleet_id == fleet_id, columns.earliest <= within)
-    last = 0
-    while rows := connection.execute(
-        query.where(columns.unit_id > last).limit(_CURVES_AT_ONCE)
-    ).all():
-        last = rows[-1].unit_id
-        alike: dict[tuple[str, int], list[bytes]] = {}
-        for _, modes, packed in rows:
-            alike.setdefault((modes, len(packed)), []).append(packed)
-        for (modes, _), parts in alike.items():
-            names = tuple(json.loads(modes))
-            stacked = np.frombuffer(b"".join(parts), "<f4")
-            yield Curve(names, stacked.reshape(len(parts), 1 + len(names), -1))

@@ -5,9 +5,9 @@ import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from sqlalchemy import Connection, bindparam, delete, func, select, update
+from sqlalchemy import Connection, Select, bindparam, delete, func, select, update
 
 from fleetrul.storage.digests import digest_of
 from fleetrul.storage.statements import append_rows, execute_over, put_rows
@@ -17,6 +17,7 @@ from fleetrul.storage.units import Life
 VALUE_TYPE = "<f8"
 
 _PAGE = 10_000
+_FIRST_PAGE_BACKWARDS = 50
 _MOST_SETS_REMEMBERED = 1000
 _ADD_SETS = "INSERT INTO sensor_sets (id, names) VALUES {rows} ON CONFLICT DO NOTHING RETURNING id"
 _IN_SPAN = (
@@ -24,13 +25,14 @@ _IN_SPAN = (
     readings.c.life == bindparam("number"),
     readings.c.time.between(bindparam("first"), bindparam("last")),
 )
-_ONE_SPAN = (
+_ONE_SPAN: Select[Any] = (
     select(readings.c.time, sensor_sets.c.names, readings.c.packed)
     .outerjoin(sensor_sets, sensor_sets.c.id == readings.c.sensor_set)
     .where(*_IN_SPAN)
     .order_by(readings.c.time)
     .limit(bindparam("most"))
 )
+_ONE_SPAN_BACKWARDS = _ONE_SPAN.order_by(None).order_by(readings.c.time.desc())
 _MANY_SPANS = """
     SELECT unit_id, life, time, names, packed
     FROM (VALUES {rows}) AS span CROSS JOIN readings
@@ -100,8 +102,7 @@ class Placed(NamedTuple):
 
 
 def read_page(connection: Connection, span: Span, most: int) -> list[Reading]:
-    rows = connection.execute(_ONE_SPAN, {**span._asdict(), "most": most}).all()
-    return [Reading(time, _decoded(names), packed) for time, names, packed in rows]
+    return _read(connection, _ONE_SPAN, span, most)
 
 
 def read_pages(connection: Connection, span: Span) -> Iterator[list[Reading]]:
@@ -111,6 +112,15 @@ def read_pages(connection: Connection, span: Span) -> Iterator[list[Reading]]:
         if len(page) < _PAGE:
             return
         span = span._replace(first=math.nextafter(page[-1].time, math.inf))
+
+
+def read_backwards(connection: Connection, span: Span) -> Iterator[list[Reading]]:
+    """A span from its last reading to its first, in pages that start small."""
+    most = _FIRST_PAGE_BACKWARDS
+    while page := _read(connection, _ONE_SPAN_BACKWARDS, span, most):
+        yield page
+        span = span._replace(last=math.nextafter(page[-1].time, -math.inf))
+        most = min(10 * most, _PAGE)
 
 
 def read_spans(connection: Connection, spans: Sequence[Span]) -> Iterator[Placed]:
@@ -155,6 +165,11 @@ def recount(connection: Connection, unit: int, life: Life) -> None:
     query = select(func.count(), func.min(readings.c.time), func.max(readings.c.time))
     found = connection.execute(query.where(*_IN_SPAN), Span(unit, life.number)._asdict()).one()
     life.readings, life.first_time, life.last_time = found
+
+
+def _read(connection: Connection, query: Select[Any], span: Span, most: int) -> list[Reading]:
+    rows = connection.execute(query, {**span._asdict(), "most": most}).all()
+    return [Reading(time, _decoded(names), packed) for time, names, packed in rows]
 
 
 def _rows(placed: Iterable[Placed]) -> list[tuple[object, ...]]:

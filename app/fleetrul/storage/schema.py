@@ -10,6 +10,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, inspect, select
 
 from fleetrul.errors import InputError
+from fleetrul.storage import curves  # noqa: F401 - adds its table to `metadata`
+from fleetrul.storage.alerts import tables  # noqa: F401 - likewise
 from fleetrul.storage.tables import metadata
 
 _MIGRATION_LOCK = int.from_bytes(b"fleetrul")

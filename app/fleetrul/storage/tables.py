@@ -1,4 +1,4 @@
-"""The tables. A change here needs a migration in migrations/versions."""
+"""The tables, but for those in `curves` and `alerts`. A change needs a migration."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -210,16 +210,6 @@ retention_policies = Table(
     Column("fleet_id", Integer, ForeignKey("fleets.id"), primary_key=True),
     Column("after_days", Double, nullable=False),
     Column("keep", Integer, nullable=False),
-)
-
-failure_curves = Table(
-    "failure_curves",
-    metadata,
-    _unit_key(),
-    Column("fleet_id", Integer, nullable=False),
-    Column("earliest", Double, nullable=False),
-    Column("modes", Text, nullable=False),
-    Column("packed", LargeBinary, nullable=False),
 )
 
 api_keys = Table(

@@ -1,6 +1,6 @@
 import time
 
-from fleetrul.service.fleets import unit_list
+from fleetrul.service.fleets import heading
 from fleetrul.service.prediction.refresher import Refresher
 from fleetrul.storage.tables import model_versions
 from tests.services import Fleet, offline, rows_of, running, trained
@@ -11,8 +11,8 @@ ROWS = rows_of()[:3]
 def test_a_large_fleet_says_that_it_trails_and_catches_up_after_a_restart(
     database_url, monkeypatch
 ):
-    monkeypatch.setattr(unit_list, "_SMALL_FLEET", 10)
-    monkeypatch.setattr(unit_list, "_FEW_STALE_UNITS", 0)
+    monkeypatch.setattr(heading, "SMALL_FLEET", 10)
+    monkeypatch.setattr(heading, "_FEW_STALE_UNITS", 0)
     with monkeypatch.context() as paused:
         paused.setattr(Refresher, "_step", lambda _: 1.0)
         with running(database_url) as http:

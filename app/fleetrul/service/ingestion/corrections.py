@@ -74,8 +74,8 @@ def remove_readings(
         life = units.numbered_life(unit, lives, number)
         span = _span(unit, life, period)
         if deleted := readings.delete_readings(connection, span):
-            if life is unit.life:
-                unit.touch(rewritten_from=span.first)
+            # Values that hold until they change pass from an earlier life to the present one.
+            unit.touch(rewritten_from=span.first if life is unit.life else -math.inf)
             readings.recount(connection, unit.id, life)
             if not life.readings:
                 life.start = None

@@ -180,6 +180,9 @@ class UnitChanges:
 
     def _touch(self, life: Life, rewritten_from: float) -> None:
         self.unit.touch(rewritten_from if life is self.unit.life else math.inf)
+        if life.number == self.unit.life.number - 1 and self.layout.aligns:
+            # Values that hold until they change pass from one life to the next.
+            self.unit.touch(rewritten_from=-math.inf)
         self.changed = True
         self.past_changed |= life is not self.unit.life
 

@@ -13,7 +13,7 @@ from fleetrul.service.ingestion.corrections import life_events, open_unit, unit_
 from fleetrul.service.ingestion.lives import Event, EventType, Lives
 from fleetrul.service.queues import BRIEF_LOCK_WAIT, BULK_LOCK_WAIT
 from fleetrul.storage import units
-from fleetrul.storage.cache import drop_curves
+from fleetrul.storage.curves import drop_curves
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import Fleet, find_fleet
 from fleetrul.storage.idempotency import RequestKey, is_repeat

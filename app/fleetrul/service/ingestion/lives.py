@@ -60,6 +60,7 @@ class Lives:
         if number is None and kind == "renewed" and life.status == "running" and life.number > 1:
             life = self.all[-2]
         present = life is self.all[-1]
+        _set_note(life, kind, None)
         if kind == "renewed" and not present:
             self._join_with_next(life)
         elif kind == life.status == "retired" and life.failed:
@@ -69,7 +70,6 @@ class Lives:
         else:
             which = "The latest event" if number is None else f"The last event in life {number}"
             raise NotFoundError(f'{which} of unit {self.unit.name!r} is not "{kind}".')
-        _set_note(life, kind, None)
 
     def _check_time(self, event: Event) -> None:
         if event.when and event.when.dated:

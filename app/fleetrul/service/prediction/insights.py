@@ -1,12 +1,21 @@
 """What lies behind a prediction: the health index, its causes, and how the prediction moved."""
 
+import math
+
 from scipy.special import ndtri
 
 from fleetrul.arrays import Array
+from fleetrul.prognostics.outputs import Health
 from fleetrul.rounding import rounded, rounded_probability
 from fleetrul.schemas import unit_responses
 from fleetrul.service.prediction.past import History, past_predictions, thinned_history
-from fleetrul.service.prediction.summaries import USUAL_LEVEL, Assessment, mode_shares, rul_figures
+from fleetrul.service.prediction.summaries import (
+    USUAL_LEVEL,
+    Assessment,
+    mode_shares,
+    more_than,
+    rul_figures,
+)
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 
 
@@ -15,7 +24,6 @@ def unit_health(
 ) -> unit_responses.UnitHealth:
     assessment, history = _with_history(predictor, fleet, name, version)
     health = assessment.found.model.health(*history)
-    reach = float(ndtri((1 + USUAL_LEVEL) / 2)) * health.threshold_sd
     return unit_responses.UnitHealth(
         **assessment.heading(),
         name=health.name,
@@ -28,12 +36,7 @@ def unit_health(
             lower=_figures(health.forecast_lower),
             upper=_figures(health.forecast_upper),
         ),
-        threshold=unit_responses.Threshold(
-            mean=rounded(health.threshold_mean),
-            sd=rounded(health.threshold_sd),
-            lower=rounded(health.threshold_mean - reach),
-            upper=rounded(health.threshold_mean + reach),
-        ),
+        threshold=_threshold(health),
         index_status=health.status,
     )
 
@@ -81,6 +84,7 @@ def prediction_history(
                 readings=prediction.readings,
                 rul=rul_figures(prediction.rul, level),
                 modes=mode_shares(prediction),
+                more_than=more_than(prediction),
             )
             for prediction in past
         ],
@@ -92,6 +96,17 @@ def _with_history(
 ) -> tuple[Assessment, History]:
     with predictor.opened(fleet, name, version) as (connection, replay):
         return predictor.predict_in(connection, replay), thinned_history(connection, replay)
+
+
+def _threshold(health: Health) -> unit_responses.Threshold | None:
+    """Some indices have no level at which the unit fails."""
+    mean, sd = health.threshold_mean, health.threshold_sd
+    if not math.isfinite(mean):
+        return None
+    reach = float(ndtri((1 + USUAL_LEVEL) / 2)) * sd
+    return unit_responses.Threshold(
+        mean=rounded(mean), sd=rounded(sd), lower=rounded(mean - reach), upper=rounded(mean + reach)
+    )
 
 
 def _figures(values: Array) -> list[float]:

@@ -35,7 +35,7 @@ def thinned_history(connection: Connection, replay: Replay) -> History:
     """The present life, evenly thinned. With no readings, it is at age 0 with nothing measured."""
     width = 1 + len(replay.found.model.columns)
     cached = _last_checkpoint_of_a_long_life(connection, replay)
-    inputs = replay.inputs_after(connection, cached or replay.start())
+    inputs = replay.inputs_after(connection, cached or replay.start(connection))
     if cached:
         share = SAMPLED_PER_CHECKPOINT / CHECKPOINT_INTERVAL
         latest = inputs[evenly(len(inputs), 2 + int(len(inputs) * share))]
@@ -49,7 +49,7 @@ def thinned_history(connection: Connection, replay: Replay) -> History:
 def past_predictions(connection: Connection, replay: Replay, points: int) -> list[Prediction]:
     """Up to `points` predictions, evenly spaced through the life, the present one among them."""
     if (last := _last_checkpoint_of_a_long_life(connection, replay)) is None:
-        inputs = replay.inputs_after(connection, replay.start())
+        inputs = replay.inputs_after(connection, replay.start(connection))
         counts = (evenly(len(inputs), points) + 1).tolist()
         return list(replay.found.model.replay(inputs[:, 0], inputs[:, 1:], counts, replay.facts))
     numbers = evenly(replay.unit.life.readings // CHECKPOINT_INTERVAL + 1, points)[:-1] + 1

@@ -1,24 +1,28 @@
-"""Replays a life's stored readings into a model's state."""
+"""Replays a life's stored readings into a model's state.
+
+A cached state is the model's own, with two additions under names that no model uses: the unit's
+activity, and what `LifeInputs` carries from one reading to the next.
+"""
 
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
 from fleetrul.arrays import Array, Indices
-from fleetrul.data.histories import UnitFacts
 from fleetrul.methods.model import Prediction
+from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.service.clocks import origin_of
 from fleetrul.service.models import FleetModel
-from fleetrul.service.prediction.model_inputs import facts_of, inputs_of
+from fleetrul.service.prediction.activity import NO_ACTIVITY, track
+from fleetrul.service.prediction.model_inputs import LifeInputs, facts_of
 from fleetrul.storage.cache import CachedState
 from fleetrul.storage.checkpoints import Checkpoint, last_checkpoint
 from fleetrul.storage.digests import digest_of
-from fleetrul.storage.readings import Reading, Span, read_page, read_pages
+from fleetrul.storage.readings import Reading, Span, read_page
 from fleetrul.storage.state_format import RELEASE
 from fleetrul.storage.units import Unit
 
@@ -26,6 +30,8 @@ CHECKPOINT_INTERVAL = 500
 """In readings. Replaying that many costs a few appends, and storing them far more than a state."""
 SAMPLED_PER_CHECKPOINT = 32
 """Enough to draw a life of a few checkpoints, for 6% more storage than the readings take."""
+
+_ACTIVITY, _CARRY = "service.activity", "service.carry"
 
 
 class Step(NamedTuple):
@@ -39,12 +45,10 @@ class Step(NamedTuple):
         return self.cached.readings % CHECKPOINT_INTERVAL == 0
 
     def as_checkpoint(self) -> Checkpoint:
-        return Checkpoint(
-            self.cached, self.inputs[evenly(len(self.inputs), SAMPLED_PER_CHECKPOINT)]
-        )
+        sampled = evenly(len(self.inputs), SAMPLED_PER_CHECKPOINT)
+        return Checkpoint(self.cached, self.inputs[sampled])
 
 
-@dataclass(slots=True)
 class Replay:
     """One model's view of a unit's present life, as of one snapshot of the database.
 
@@ -52,43 +56,33 @@ class Replay:
     its content, since after a failover a version number may name another.
     """
 
-    found: FleetModel
-    unit: Unit
-    basis: int = 0
+    def __init__(self, found: FleetModel, unit: Unit) -> None:
+        model, life = found.model, unit.life
+        self.found, self.unit = found, unit
+        self.facts = facts_of(model, unit, life)
+        self._inputs = LifeInputs(model, unit, life, model.columns)
+        clock = (life.number, life.dated, origin_of(life), self.facts.age_known)
+        basis = (RELEASE, found.digest, clock, self.facts.attributes)
+        self.basis = digest_of(json.dumps(basis, sort_keys=True).encode())
 
-    def __post_init__(self) -> None:
-        life = self.unit.life
-        parts = [
-            RELEASE,
-            self.found.digest,
-            life.number,
-            life.dated,
-            origin_of(life),
-            self.facts.age_known,
-        ]
-        self.basis = digest_of(json.dumps([*parts, self.facts.attributes]).encode())
-
-    @property
-    def facts(self) -> UnitFacts:
-        return facts_of(self.found.model, self.unit, self.unit.life)
-
-    def start(self) -> CachedState:
-        state = self.found.model.start(self.facts)
+    def start(self, connection: Connection) -> CachedState:
+        carry = nest(**{_CARRY: self._inputs.start(connection)})
+        state = self.found.model.start(self.facts) | carry
         return CachedState(self.basis, self.unit.rewrites, 0, None, state)
 
     def last_checkpoint(self, connection: Connection) -> CachedState:
         """Or else the start."""
         if self.unit.life.readings < CHECKPOINT_INTERVAL:
-            return self.start()
-        return last_checkpoint(connection, self.unit, self.basis) or self.start()
+            return self.start(connection)
+        return last_checkpoint(connection, self.unit, self.basis) or self.start(connection)
 
     def can_resume(self, cached: CachedState) -> bool:
         """Whether readings have only been appended since, with no checkpoint due among them."""
         readings = self.unit.life.readings
-        return (cached.basis, cached.rewrites) == (
-            self.basis,
-            self.unit.rewrites,
-        ) and readings - readings % CHECKPOINT_INTERVAL <= cached.readings <= readings
+        unchanged = (cached.basis, cached.rewrites) == (self.basis, self.unit.rewrites)
+        return (
+            unchanged and readings - readings % CHECKPOINT_INTERVAL <= cached.readings <= readings
+        )
 
     def steps(self, connection: Connection, cached: CachedState) -> Iterator[Step]:
         """From `cached` to the last reading, stopping at each checkpoint on the way."""
@@ -101,27 +95,36 @@ class Replay:
             cached = step.cached
 
     def inputs_after(self, connection: Connection, cached: CachedState) -> Array:
-        """What the model reads of the readings after `cached`: an age, then values."""
-        model = self.found.model
-        pages = read_pages(connection, self._after(cached))
-        parts = [np.column_stack(inputs_of(model, self.unit.life, page)) for page in pages]
-        return np.vstack([np.zeros((0, 1 + len(model.columns))), *parts])
+        """What the model has yet to read after `cached`: rows of an age, then values."""
+        return self._inputs.read(connection, part_of(cached.state, _CARRY), self._after(cached))[1]
 
     def updated(self, cached: CachedState, new: Sequence[Reading]) -> Step:
-        model = self.found.model
-        ages, values = inputs_of(model, self.unit.life, new)
-        state = model.update(cached.state, ages, values)
-        cached = cached._replace(
-            readings=cached.readings + len(new), last_time=new[-1].time, state=state
-        )
-        return Step(cached, np.column_stack([ages, values]))
+        carry, inputs, ages = self._inputs.step(part_of(cached.state, _CARRY), new)
+        state = self._model_state(cached, inputs) | nest(**{_CARRY: carry})
+        if self.unit.life.dated:
+            times = np.array([reading.time for reading in new])
+            state[_ACTIVITY] = track(activity_in(cached), times, ages)
+        readings = cached.readings + len(new)
+        return Step(cached._replace(readings=readings, last_time=new[-1].time, state=state), inputs)
 
     def predict(self, cached: CachedState) -> Prediction:
-        return self.found.model.predict(cached.state)
+        return self.found.model.predict(self.settled(cached))
+
+    def settled(self, cached: CachedState) -> State:
+        """The model's state if no more values came for the latest period."""
+        return self._model_state(cached, self._inputs.unfinished(part_of(cached.state, _CARRY)))
+
+    def _model_state(self, cached: CachedState, inputs: Array) -> State:
+        own = {key: part for key, part in cached.state.items() if not key.startswith("service.")}
+        return self.found.model.update(own, inputs[:, 0], inputs[:, 1:]) if len(inputs) else own
 
     def _after(self, cached: CachedState) -> Span:
         since = -math.inf if cached.last_time is None else cached.last_time
         return Span(self.unit.id, self.unit.life.number, math.nextafter(since, math.inf))
+
+
+def activity_in(cached: CachedState) -> Array:
+    return cached.state.get(_ACTIVITY, NO_ACTIVITY)
 
 
 def evenly(total: int, most: int) -> Indices:

@@ -12,7 +12,7 @@ from fleetrul.service.ingestion.writer import Written
 from fleetrul.service.models import ModelCache
 from fleetrul.service.prediction.model_inputs import respelt
 from fleetrul.service.prediction.prediction_cache import PredictionCache
-from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay
+from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay, activity_in
 from fleetrul.service.prediction.summaries import Assessment, derive
 from fleetrul.service.queues import UnfinishedError
 from fleetrul.storage.cache import CachedState, find_state
@@ -31,7 +31,6 @@ class UnitPredictor:
     def __init__(self, database: Database, models: ModelCache) -> None:
         self.database, self.models = database, models
         self.cache = PredictionCache(database)
-        self.shelf, self.assess, self.save = models, self.predict, self.cache.save
         self._taking_a_turn = Lock()
 
     def predict(self, fleet: str, name: str, version: int | None = None) -> Assessment:
@@ -95,8 +94,6 @@ class UnitPredictor:
                 return assessment
         return None
 
-    assess_appended = assess_written = predict_appended
-
     def _latest_state(self, connection: Connection, replay: Replay) -> CachedState | None:
         cached = self.cache.state_of(replay.unit) or find_state(connection, replay.unit)
         return cached if cached and replay.can_resume(cached) else None
@@ -149,4 +146,6 @@ def _resumed(connection: Connection, replay: Replay, cached: CachedState) -> Cac
 
 def _assessed(replay: Replay, cached: CachedState, last: Reading | None) -> Assessment:
     unknown = respelt(last.names, replay.found.model).warnings if last else ()
-    return Assessment(replay.found, replay.unit, replay.predict(cached), unknown)
+    return Assessment(
+        replay.found, replay.unit, replay.predict(cached), unknown, activity_in(cached)
+    )
