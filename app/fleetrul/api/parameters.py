@@ -71,16 +71,16 @@ def as_field(check: Callable[[str], str], text: str) -> str:
         raise ValueError(str(error)) from None
 
 
-def _unescaped(segment: str) -> str:
+def unescaped(segment: str) -> str:
     return unquote(segment, errors="surrogateescape")
 
 
 Service = Annotated[Runtime, Depends(_runtime)]
-FleetName = Annotated[str, Path(examples=["pumps"]), AfterValidator(_unescaped)]
+FleetName = Annotated[str, Path(examples=["pumps"]), AfterValidator(unescaped)]
 UnitId = Annotated[
     str,
     Path(description="Any text, percent-encoded.", examples=["pump-001"]),
-    AfterValidator(lambda segment: check_unit_id(_unescaped(segment))),
+    AfterValidator(lambda segment: check_unit_id(unescaped(segment))),
 ]
 Name = Annotated[
     str,

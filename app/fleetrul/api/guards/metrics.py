@@ -1,9 +1,10 @@
-"""Prometheus metrics. Labels hold route templates, never ids, so their number is bounded."""
+"""Prometheus metrics. Labels hold fleets and route templates, never ids, so they are few."""
 
 import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from http import HTTPMethod
 from tempfile import TemporaryDirectory
@@ -17,11 +18,23 @@ from prometheus_client import (
     disable_created_metrics,
     generate_latest,
 )
+from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fleetrul.service.alerts.gauges import FleetGauges
+
 _SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_GAUGES = {
+    "units_due": "Units more likely than not to fail in the forecast's default time.",
+    "units_silent": "Units that have not reported for much longer than they usually wait.",
+    "units_alerting": "Units with an open alert.",
+    "feed_lag_seconds": "Time since the latest reading of any running unit.",
+    "webhook_calls_undelivered": "Calls that wait in the outbox, or were given up.",
+}
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
 READINGS = Counter("fleetrul_readings", "Readings acknowledged.", ["outcome"])
@@ -58,13 +71,45 @@ def _series(method: str, route: str, status: int) -> tuple[Counter, Histogram]:
     return _REQUESTS.labels(method, route, status), _DURATION.labels(method, route)
 
 
-def metrics() -> Response:
-    """The totals of all the workers of this replica."""
+def metrics(request: Request) -> Response:
+    """The totals of all the workers of this replica, and the gauges of every fleet."""
     registry = REGISTRY
     if _SHARED_FOLDER in os.environ:
         registry = CollectorRegistry()
         MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+    text = generate_latest(registry)
+    runtime = getattr(request.app.state, "runtime", None)
+    if runtime and (measured := runtime.alerting.gauges.read()):
+        text += generate_latest(_gauges(*measured))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+def _gauges(measured: float, fleets: list[FleetGauges]) -> CollectorRegistry:
+    """Every worker reads these from the database, so they are not added up."""
+    now, registry = time.time(), CollectorRegistry()
+    families = [
+        GaugeMetricFamily(f"fleetrul_{name}", text, labels=["fleet"])
+        for name, text in _GAUGES.items()
+    ]
+    for fleet in fleets:
+        lag = None if fleet.last_seen is None else max(now - fleet.last_seen, 0.0)
+        values = (fleet.due, fleet.silent, fleet.alerting, lag, fleet.undelivered)
+        for family, value in zip(families, values, strict=True):
+            if value is not None:
+                family.add_metric([fleet.fleet], value)
+    age = GaugeMetricFamily(
+        "fleetrul_gauges_age_seconds", "Time since the fleets were measured.", now - measured
+    )
+    registry.register(_Fixed([*families, age]))
+    return registry
+
+
+@dataclass(eq=False)
+class _Fixed(Collector):
+    families: list[GaugeMetricFamily]
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        return self.families
 
 
 @contextmanager

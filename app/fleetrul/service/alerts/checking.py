@@ -1,0 +1,156 @@
+"""Opens and closes a fleet's alerts, by comparing its stored predictions with its rules.
+
+Nothing is noted as readings arrive. A check starts from what is stored, so it makes no difference
+how a unit was fed, which replica looks, or whether one crashed half way.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from fleetrul.arrays import Mask
+from fleetrul.rounding import rounded_probability
+from fleetrul.schemas.alerts import AlertRule, ClosingReason
+from fleetrul.service.alerts.conditions import judge, reason_in_words
+from fleetrul.service.alerts.news import announce, event_body
+from fleetrul.service.fleets.now import FleetClock, fleet_clock
+from fleetrul.service.fleets.risks import Outlook, outlooks, seconds_in_unit
+from fleetrul.service.models import FleetModel
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
+from fleetrul.storage.alerts import records, rules
+from fleetrul.storage.alerts.outbox import add_calls
+from fleetrul.storage.alerts.records import NewAlert, OpenAlert
+from fleetrul.storage.alerts.rules import Rule
+from fleetrul.storage.ranking import Selection
+
+# After an outage a unit has this share of its usual limit, two of its gaps, to report again.
+_GRACE_AFTER_AN_OUTAGE = 0.4
+
+
+def check_alerts(predictor: UnitPredictor, fleet: str) -> None:
+    with predictor.database.reading() as connection:
+        found = predictor.models.find(connection, fleet)
+        if not (stored := rules.fleet_rules(connection, found.fleet)):
+            return
+        clock = fleet_clock(connection, found.fleet)
+        alerts = records.open_alerts(connection, found.fleet)
+        checks = [_Check(found, rule, clock, alerts) for rule in stored]
+        for outlook in outlooks(connection, found, Selection(now=clock.now)):
+            for check in checks:
+                check.look_at(outlook)
+    for check in checks:
+        if check.has_news:
+            with predictor.database.writing() as connection:
+                check.store(connection)
+
+
+class _Check:
+    """What one rule makes of one snapshot of a fleet."""
+
+    def __init__(
+        self, found: FleetModel, rule: Rule, clock: FleetClock, alerts: Sequence[OpenAlert]
+    ) -> None:
+        self._found, self._clock, self._stored = found, clock, rule
+        self._rule = AlertRule.model_validate_json(rule.definition)
+        self._opening: list[NewAlert] = []
+        self._closing: dict[ClosingReason, list[int]] = defaultdict(list)
+        self._open: dict[int, OpenAlert] = {}
+        for alert in alerts:
+            if alert.rule != rule.name:
+                continue
+            if reason := self._ended(alert):
+                self._closing[reason].append(alert.id)
+            else:
+                self._open[alert.unit_id] = alert
+        self._feed_event = self._follow_feed()
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._opening or self._closing or self._feed_event or self._stored.changed)
+
+    def look_at(self, outlook: Outlook) -> None:
+        verdict, units = judge(self._rule, outlook), outlook.units
+        alerting = np.array([unit_id in self._open for unit_id in units.id])
+        for row in np.flatnonzero(alerting & outlook.predicted & ~verdict.meets).tolist():
+            alert = self._open[units.id[row]]
+            # The clock goes back when a feed stops. That is no recovery: a new reading is.
+            heard = alert.kind != "silence" or outlook.last_seen[row] != alert.last_seen
+            if self._stored.changed:
+                self._closing["rule_changed"].append(alert.id)
+            elif verdict.clear[row] and heard:
+                self._closing["recovered"].append(alert.id)
+        for row in np.flatnonzero(verdict.meets & ~alerting & ~self._excused(outlook)).tolist():
+            risk = None if verdict.risks is None else rounded_probability(verdict.risks[row])
+            time_unit = self._found.model.layout.time_unit
+            alert_fields = (
+                *(units.id[row], units.name[row], units.life[row], self._rule.kind),
+                reason_in_words(self._rule, outlook, row, risk, time_unit),
+            )
+            last_seen = float(outlook.last_seen[row])
+            self._opening.append(
+                NewAlert(*alert_fields, risk, None if np.isnan(last_seen) else last_seen)
+            )
+
+    def store(self, connection: Connection) -> None:
+        """Unless another check got there first. Whatever that one missed, the next will find."""
+        if not rules.advance_rule(connection, self._stored):
+            return
+        fleet = self._found.fleet
+        for reason, ids in self._closing.items():
+            announce(
+                connection, fleet, "alert.closed", records.close_alerts(connection, ids, reason)
+            )
+        self._opening.sort(key=lambda alert: alert.probability or 0.0)  # Newest is listed first.
+        opened = records.add_alerts(connection, self._stored, self._opening)
+        announce(connection, fleet, "alert.opened", opened)
+        if self._feed_event and self._rule.kind == "silence":
+            add_calls(connection, fleet.id, [event_body(self._feed_event, self._about_feed())])
+
+    def _ended(self, alert: OpenAlert) -> ClosingReason | None:
+        if alert.unit_life is None:
+            return "unit_deleted"
+        status = alert.unit_status if alert.unit_life == alert.life else alert.life_status
+        if status == "failed" or status == "retired":
+            return "failed" if status == "failed" else "retired"
+        if alert.unit_life != alert.life:
+            return "renewed"
+        return None if alert.kind == self._rule.kind else "rule_changed"
+
+    def _follow_feed(self) -> str | None:
+        """Note on the rule that the feed has stopped or resumed, and name that event."""
+        if (feed := self._clock.feed) is None:
+            return None
+        rule, now, last_seen = self._stored, time.time(), feed.last_seen.timestamp()
+        was_stopped = rule.feed_stopped is not None and rule.feed_resumed is None
+        if was_stopped and not feed.stopped:
+            self._stored = rule._replace(feed_resumed=now)
+            return "feed.resumed"
+        tolerated = (self._rule.silent_for or 0.0) * seconds_in_unit(self._found.model)
+        if feed.stopped and not was_stopped and now - last_seen >= tolerated:
+            self._stored = rule._replace(feed_stopped=last_seen, feed_resumed=None)
+            return "feed.stopped"
+        return None
+
+    def _excused(self, outlook: Outlook) -> Mask:
+        """The units that fell silent only with the whole feed, which has just come back."""
+        stopped, resumed = self._stored.feed_stopped, self._stored.feed_resumed
+        if stopped is None or resumed is None:
+            return np.zeros(len(outlook.predicted), bool)
+        limits = np.array(outlook.units.silent_after, float)
+        grace = _GRACE_AFTER_AN_OUTAGE * (limits - outlook.last_seen)
+        # A microsecond is lost when the feed's last time becomes a date.
+        unheard = outlook.last_seen <= stopped + 1e-3
+        return np.asarray(unheard & (limits > stopped) & (outlook.now < resumed + grace))
+
+    def _about_feed(self) -> dict[str, Any]:
+        feed = self._clock.feed
+        return {
+            "fleet": self._found.fleet.name,
+            "rule": self._stored.name,
+            "last_seen": feed and feed.last_seen,
+            "message": (feed and feed.message) or "Readings are arriving again.",
+        }

@@ -1,0 +1,60 @@
+"""What each form of rule asks of a unit, to open an alert and to close it again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetrul.arrays import Array, Mask
+from fleetrul.schemas.alerts import AlertRule
+from fleetrul.service.fleets.risks import Outlook
+from fleetrul.service.prediction.dates import in_words, moment, span_in_words
+
+# A unit has recovered when its risk is under half the threshold, even over a somewhat longer
+# time. The first margin absorbs noise in a wide prediction, and the second in a sharp one.
+_RECOVERED_SHARE_OF_PROBABILITY = 0.5
+_RECOVERED_MULTIPLE_OF_TIME = 1.25
+# Stored curves are exact to this at best, so a rule's probability of 1 can be met.
+_ROUNDING = 1e-6
+
+
+class Verdict(NamedTuple):
+    """For each unit of an outlook. One that neither meets the rule nor is clear stays as it is."""
+
+    meets: Mask
+    clear: Mask
+    risks: Array | None = None
+
+
+def judge(rule: AlertRule, outlook: Outlook) -> Verdict:
+    if rule.within is None or rule.probability is None:
+        meets = outlook.silent
+        if rule.silent_for is not None:
+            meets = outlook.now - outlook.last_seen >= rule.silent_for * outlook.seconds
+        return Verdict(meets, outlook.predicted & ~meets)
+    risks, later = outlook.risks(rule.within * np.array([1.0, _RECOVERED_MULTIPLE_OF_TIME])).T
+    # A unit that is back from a long silence waits for a prediction from its new readings.
+    known = outlook.predicted & (outlook.silent | ~outlook.overdue)
+    meets = risks >= rule.probability * (1 - _ROUNDING)
+    clear = later < rule.probability * _RECOVERED_SHARE_OF_PROBABILITY
+    return Verdict(known & meets, known & clear, risks)
+
+
+def reason_in_words(
+    rule: AlertRule, outlook: Outlook, row: int, risk: float | None, time_unit: str | None
+) -> str:
+    name, last_seen = outlook.units.name[row], float(outlook.last_seen[row])
+    if rule.within is None or risk is None:
+        silence = span_in_words(outlook.now - last_seen)
+        return f"{name} has sent no reading since {in_words(last_seen)}, {silence} ago."
+    when = f"within {rule.within:g} {time_unit or 'time units'}"
+    if not np.isnan(last_seen):
+        when += f", by {moment(outlook.now + rule.within * outlook.seconds):%Y-%m-%d}"
+    message = f"{name} has a chance of {_percent(risk)} of failing {when}."
+    if outlook.silent[row]:
+        message += f" It has been silent since {in_words(last_seen)}."
+    return message
+
+
+def _percent(probability: float) -> str:
+    """To two digits, and never rounded up to a certainty."""
+    return "over 99%" if probability > 0.99 else f"{100 * probability:.2g}%"
