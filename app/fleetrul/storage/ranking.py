@@ -9,7 +9,6 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from sqlalchemy import (
     ColumnElement,
     Connection,
-    Select,
     exists,
     func,
     literal,
@@ -115,7 +114,7 @@ def read_curves(
     )
     query = query.select_from(units).outerjoin(risk_curves, _OWN_CURVE)
     if group_by is not None:
-        query = _with_attribute(query, group_by)
+        query = query.outerjoin(unit_attributes, _own_attribute(group_by))
     query = query.where(*_conditions(fleet, selection))
     few = selection.names is not None
     with connection.execute(query.execution_options(stream_results=not few)) as result:
@@ -132,7 +131,8 @@ def count_groups(
     connection: Connection, fleet: Fleet, selection: Selection, attribute: str
 ) -> dict[str | None, int]:
     query = select(unit_attributes.c.value, func.count()).select_from(units)
-    query = _with_attribute(query, attribute).where(*_conditions(fleet, selection))
+    query = query.outerjoin(unit_attributes, _own_attribute(attribute))
+    query = query.where(*_conditions(fleet, selection))
     return dict(connection.execute(query.group_by(unit_attributes.c.value)).all())
 
 
@@ -167,8 +167,9 @@ def latest_stale_reading(connection: Connection, fleet: Fleet, most: int) -> flo
     """The latest timestamp among up to `most` running units that changed since their summaries."""
     columns = (units.c.last_time, units.c.dated, units.c.status)
     changed = select(*columns).filter_by(fleet_id=fleet.id, fresh_for=STALE).limit(most).subquery()
-    latest = select(func.max(changed.c.last_time))
-    return connection.scalar(latest.where(changed.c.dated, changed.c.status == "running"))
+    query = select(func.max(changed.c.last_time)).filter_by(dated=True, status="running")
+    latest: float | None = connection.scalar(query)
+    return latest
 
 
 def _stale(fleet: Fleet) -> list[ColumnElement[bool]]:
@@ -185,9 +186,8 @@ def _silent(now: float) -> ColumnElement[bool]:
     return exists().where(_OWN_CURVE, is_silent(now)).correlate(units)
 
 
-def _with_attribute(query: Select[Any], name: str) -> Select[Any]:
-    own = (unit_attributes.c.unit_id == units.c.id) & (unit_attributes.c.name == name)
-    return query.outerjoin(unit_attributes, own)
+def _own_attribute(name: str) -> ColumnElement[bool]:
+    return (unit_attributes.c.unit_id == units.c.id) & (unit_attributes.c.name == name)
 
 
 def _conditions(fleet: Fleet, selection: Selection) -> list[ColumnElement[Any]]:
