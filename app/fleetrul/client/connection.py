@@ -58,8 +58,9 @@ class Connection:
         query: Mapping[str, Any],
         body: object = None,
         repeatable: bool = True,
+        idempotency_key: str | None = None,
     ) -> Answer:
-        response = self.request(method, path, query, body, repeatable)
+        response = self.request(method, path, query, body, repeatable, idempotency_key)
         try:
             return answer.model_validate_json(response.content)
         except ValidationError:
@@ -74,9 +75,12 @@ class Connection:
         query: Mapping[str, Any],
         body: object = None,
         repeatable: bool = True,
+        idempotency_key: str | None = None,
     ) -> httpx.Response:
         """A successful response. `body` is the bytes of a file, or else goes as JSON."""
         request = self._built(method, path, query, body)
+        if idempotency_key is not None:
+            request.headers["Idempotency-Key"] = quote(idempotency_key)
         attempts, perhaps_done = 0, False
         while True:
             pause = _FIRST_PAUSE * 2 ** min(attempts, 10) * random.uniform(0.75, 1.25)

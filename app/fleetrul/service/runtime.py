@@ -6,7 +6,9 @@ from functools import partial
 from typing import TypeVar, TypeVarTuple
 
 from fleetrul.errors import LockedError, UnavailableError
+from fleetrul.service.alerts.background import Alerting
 from fleetrul.service.fleets.accuracy import AccuracyScorer
+from fleetrul.service.housekeeping import Housekeeping
 from fleetrul.service.ingestion.batches import Submission
 from fleetrul.service.ingestion.writer import Stored, store
 from fleetrul.service.models import ModelCache
@@ -52,10 +54,13 @@ class Runtime:
         self._locked_writes = Lane("locked", 1, waiting, patience)
         probes = Allowance(settings.max_queued_requests, "probes")
         self.probes = Lane("probes", 1, probes, _PROBE_SECONDS)
-        self._refresher = Refresher(self.predictor, lambda: requests.in_use)
+        refresher = Refresher(self.predictor, lambda: requests.in_use)
+        self.alerting = Alerting(self.predictor)
+        self._background = (refresher, self.alerting, Housekeeping(database, self.models))
 
     def start(self) -> None:
-        self._refresher.start()
+        for job in self._background:
+            job.start()
 
     async def store(self, submission: Submission) -> Stored:
         """A small submission, which shares a commit with others."""
@@ -86,7 +91,8 @@ class Runtime:
 
     def close(self) -> None:
         """Finish the work in hand, and keep what has been computed."""
-        self._refresher.stop(_PROBE_SECONDS)
+        for job in self._background:
+            job.stop(_PROBE_SECONDS)
         writing = (self._commits, self._writes, self._locked_writes, self.uploads)
         for queue in (*writing, self.slow, self.quick, self.probes):
             queue.close()

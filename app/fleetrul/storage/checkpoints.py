@@ -5,7 +5,7 @@ checkpoints from its time on, in the same transaction, so those that remain are 
 """
 
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, Select, delete, select
@@ -68,13 +68,15 @@ def save_checkpoints(connection: Connection, unit: Unit, new: Sequence[Checkpoin
     return True
 
 
-def _states(unit: Unit, basis: int) -> Select[Any]:
-    query: Select[Any] = select(_COLUMNS.readings, _COLUMNS.last_time, _COLUMNS.packed)
+def _states(unit: Unit, basis: int) -> Select[int, float, bytes]:
+    query: Select[int, float, bytes] = select(
+        _COLUMNS.readings, _COLUMNS.last_time, _COLUMNS.packed
+    )
     return query.filter_by(unit_id=unit.id, basis=basis)
 
 
 def _loaded(
-    connection: Connection, query: Select[Any], unit: Unit, basis: int
+    connection: Connection, query: Select[int, float, bytes], unit: Unit, basis: int
 ) -> list[CachedState]:
     return [
         CachedState(basis, unit.rewrites, readings, last_time, state)

@@ -5,9 +5,9 @@ import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from sqlalchemy import Connection, Select, bindparam, delete, func, select, update
+from sqlalchemy import Connection, Executable, bindparam, delete, func, select, update
 
 from fleetrul.storage.digests import digest_of
 from fleetrul.storage.statements import append_rows, execute_over, put_rows
@@ -25,7 +25,7 @@ _IN_SPAN = (
     readings.c.life == bindparam("number"),
     readings.c.time.between(bindparam("first"), bindparam("last")),
 )
-_ONE_SPAN: Select[Any] = (
+_ONE_SPAN = (
     select(readings.c.time, sensor_sets.c.names, readings.c.packed)
     .outerjoin(sensor_sets, sensor_sets.c.id == readings.c.sensor_set)
     .where(*_IN_SPAN)
@@ -38,6 +38,12 @@ _MANY_SPANS = """
     FROM (VALUES {rows}) AS span CROSS JOIN readings
     LEFT JOIN sensor_sets ON sensor_sets.id = sensor_set
     WHERE unit_id = column1 AND life = column2 AND time BETWEEN column3 AND column4
+"""
+_DELETE_SPANS = """
+    DELETE FROM readings WHERE (unit_id, life, time) IN (
+        SELECT unit_id, life, time FROM (VALUES {rows}) AS span CROSS JOIN readings
+        WHERE unit_id = column1 AND life = column2 AND time BETWEEN column3 AND column4
+    )
 """
 
 
@@ -154,6 +160,10 @@ def delete_readings(connection: Connection, span: Span) -> int:
     return connection.execute(delete(readings).where(*_IN_SPAN), span._asdict()).rowcount
 
 
+def delete_spans(connection: Connection, spans: Sequence[Span]) -> None:
+    execute_over(connection, _DELETE_SPANS, spans)
+
+
 def move_readings(connection: Connection, span: Span, life: int) -> int:
     """Give them to another life of the unit, and return how many there were."""
     moving = update(readings).where(*_IN_SPAN).values(life=bindparam("target"))
@@ -167,7 +177,7 @@ def recount(connection: Connection, unit: int, life: Life) -> None:
     life.readings, life.first_time, life.last_time = found
 
 
-def _read(connection: Connection, query: Select[Any], span: Span, most: int) -> list[Reading]:
+def _read(connection: Connection, query: Executable, span: Span, most: int) -> list[Reading]:
     rows = connection.execute(query, {**span._asdict(), "most": most}).all()
     return [Reading(time, _decoded(names), packed) for time, names, packed in rows]
 

@@ -26,9 +26,9 @@ def test_an_event_with_no_time_is_a_repeat_while_the_new_life_is_young(fleet, da
     fleet.send("a", second[0], predict=False)
     assert [fleet.event("a", kind)["duplicate"] for kind in ("renewed", "failed")] == [True, True]
     assert lives(fleet) == [("failed", 40), ("running", 1)]
-    fleet.send("a", second[:25], predict=False)
+    fleet.send("a", second[:8], predict=False)
     assert not fleet.event("a", "failed")["duplicate"]
-    assert lives(fleet) == [("failed", 40), ("failed", 25)]
+    assert lives(fleet) == [("failed", 40), ("failed", 8)]
 
 
 def test_an_idempotency_key_tells_a_repeat_from_a_new_event(fleet):

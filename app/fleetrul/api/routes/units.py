@@ -15,8 +15,10 @@ from fleetrul.api.parameters import (
     UnitId,
 )
 from fleetrul.errors import InputError
+from fleetrul.schemas.ingestion import UnitSeries
 from fleetrul.schemas.unit_responses import Deleted, ReadingPage, UnitDetail
 from fleetrul.service.ingestion import corrections
+from fleetrul.service.ingestion.series import unit_series
 
 router = api_router("units")
 
@@ -59,6 +61,23 @@ async def get_readings(
     """Stored readings, in order of time."""
     return await service.slow.run(
         corrections.read_back, service.database, fleet, unit, life, period, limit, cursor
+    )
+
+
+@router.get(UNIT + "/series")
+async def get_series(
+    service: Service,
+    fleet: FleetName,
+    unit: UnitId,
+    period: Period,
+    life: Annotated[
+        int | None, Query(ge=1, description="By default, all with timestamps or the present one.")
+    ] = None,
+    points: Annotated[int, Query(ge=2, le=2000, description="At most, for each sensor.")] = 600,
+) -> UnitSeries:
+    """Each sensor's stored values, thinned for a chart, with idle time and events."""
+    return await service.slow.run(
+        unit_series, service.database, service.models, fleet, unit, life, period, points
     )
 
 

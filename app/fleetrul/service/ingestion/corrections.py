@@ -50,7 +50,7 @@ def read_back(
     with database.reading() as connection:
         unit, lives = open_unit(connection, fleet, name)
         life = units.numbered_life(unit, lives, number)
-        span = _span(unit, life, period)
+        span = span_of(unit, life, period)
         if cursor is not None:
             span = span._replace(first=from_cursor(cursor)[0])
         page = readings.read_page(connection, span, limit + 1)
@@ -72,7 +72,7 @@ def remove_readings(
     with database.writing(BRIEF_LOCK_WAIT) as connection:
         unit, lives = open_unit(connection, fleet, name, lock=True)
         life = units.numbered_life(unit, lives, number)
-        span = _span(unit, life, period)
+        span = span_of(unit, life, period)
         if deleted := readings.delete_readings(connection, span):
             # Values that hold until they change pass from an earlier life to the present one.
             unit.touch(rewritten_from=span.first if life is unit.life else -math.inf)
@@ -139,7 +139,7 @@ def _life_record(life: Life, present: bool) -> LifeRecord:
     )
 
 
-def _span(unit: Unit, life: Life, period: Period) -> Span:
+def span_of(unit: Unit, life: Life, period: Period) -> Span:
     first, last = period
     for bound in filter(None, period):
         adopt_clock(unit.name, life, bound.dated)

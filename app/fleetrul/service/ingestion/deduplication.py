@@ -87,6 +87,8 @@ class UnitChanges:
         self, life: Life, key: Key, reading: Reading, submission: Submission, twice: bool
     ) -> bool:
         if (stored := self.known.get(key)) is None:
+            if life.thinned and (life.first_time or 0.0) < reading.time < (life.last_time or 0.0):
+                return False  # Retention removed it, and loading the file again must not undo that.
             self._add(life, key, reading)
             return True
         if self._has(life, reading, submission.merge):

@@ -17,6 +17,10 @@ from fleetrul.storage.units import Life, Unit, numbered_life
 
 EventType: TypeAlias = Literal["failed", "renewed", "retired"]
 
+# A retry comes within minutes, while few lives end in under a tenth of the one before.
+_FEW_READINGS = 5
+_EARLY_SHARE_OF_LIFE = 0.1
+
 _ENDING = ("status", "ended", "failure_mode", "failed_under", "reported", "retired", "closed")
 """The fields of a `Life` that say how it ended."""
 
@@ -66,6 +70,8 @@ class Lives:
         elif kind == life.status == "retired" and life.failed:
             life.status, life.retired = "failed", None
         elif kind == life.status:
+            if present:
+                self._check_whole(life)
             _move_ending(Life(ended=life.renewed, closed=None if present else life.closed), life)
         else:
             which = "The latest event" if number is None else f"The last event in life {number}"
@@ -185,7 +191,7 @@ class Lives:
         if life.thinned:
             raise ConflictError(
                 f"Life {life.number} of unit {self.unit.name!r} has been thinned by the retention "
-                "policy, so it cannot be split or joined with another."
+                "policy, so it cannot be reopened, split or joined with another."
             )
 
     def _check_agreement(self, life: Life, event: Event) -> None:
@@ -235,7 +241,8 @@ def _is_retry(last: Life, present: Life, event: Event, known_to_be_new: bool) ->
     """Whether an event with no timestamp repeats how the last life ended.
 
     Lives can end at the same age, as under fixed-interval maintenance. So it is a retry only
-    while the present life is less than half that old.
+    while the present life is less than half that old. With no time to match there is less to go
+    on, and the present life must have barely begun.
     """
     happened = {"renewed": True, "failed": last.failed, "retired": last.status == "retired"}
     if not happened[event.type] or present.status != "running":
@@ -251,4 +258,6 @@ def _is_retry(last: Life, present: Life, event: Event, known_to_be_new: bool) ->
             return False
     if end is None or last.dated != present.dated:
         return False
-    return present.last_time - origin_of(present) < (end - origin_of(last)) / 2
+    age, length = present.last_time - origin_of(present), end - origin_of(last)
+    barely_begun = present.readings <= _FEW_READINGS or age < length * _EARLY_SHARE_OF_LIFE
+    return age < length / 2 and (event.when is not None or barely_begun)

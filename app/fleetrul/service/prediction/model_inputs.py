@@ -1,7 +1,7 @@
 """Turns what is stored about a life into what a model reads: facts, ages and values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from sqlalchemy import Connection
@@ -115,6 +115,12 @@ def facts_of(model: Trained, unit: Unit, life: Life) -> UnitFacts:
     told = life.start is not None if life.dated else life.readings > 0
     attributes = match_attributes(unit.attributes, model.layout)
     return UnitFacts(attributes, age_known=told or life.number > 1)
+
+
+def sensors_in(readings: Iterable[Reading], model: Trained) -> tuple[str, ...]:
+    """Every name that the readings have, as `model` spells it."""
+    lists = dict.fromkeys(reading.names for reading in readings)
+    return tuple(dict.fromkeys(name for names in lists for name in respelt(names, model).names))
 
 
 def values_for(readings: Sequence[Reading], model: Trained, columns: tuple[str, ...]) -> Array:
