@@ -46,9 +46,7 @@ def set_policy(
         else:
             retention.set_policy(database, fleet, policy)
             print(_in_words(policy))
-            say(
-                f"The service applies it every hour. For now: fleetrul retention run --fleet {fleet}"
-            )
+            say(f"It is applied every hour. To do so now: fleetrul retention run --fleet {fleet}")
 
 
 @app.command()
