@@ -9,6 +9,7 @@ import re
 import shlex
 import shutil
 from contextlib import chdir
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,8 @@ from fleetrul.methods.registry import METHOD_NAMES, get_method
 from tests.command_line import fleetrul
 
 ROOT = Path(__file__).parents[1]
+# Cross-validation is most of what the examples cost, and other tests are about it.
+FEWER_FOLDS = ["--folds", "2"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
@@ -31,6 +34,13 @@ def commands(block):
             yield words[1:]
 
 
+@cache
+def help_of(*command):
+    outcome = fleetrul(*command, "--help")
+    assert outcome.code == 0, command
+    return outcome.out
+
+
 def each(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -42,7 +52,8 @@ def starting_folder(tmp_path_factory):
         patch.delenv("FLEETRUL_DATABASE_URL", raising=False)
         files = ("history.csv", "--running", "running.csv", "--truth", "truth.csv")
         assert fleetrul("simulate", *files, "--modes", 2, "--units", 24, "--life", 50).code == 0
-        assert fleetrul("train", "history.csv", "--fleet", "pumps", "--method", "joint").code == 0
+        training = ("history.csv", "--fleet", "pumps", "--method", "joint", *FEWER_FOLDS)
+        assert fleetrul("train", *training).code == 0
     shutil.copytree(ROOT / "models", folder / "models")
     return folder
 
@@ -58,6 +69,8 @@ def test_examples_run(page, starting_folder, tmp_path, monkeypatch):
             continue
         for words in commands(block):
             target = words.pop() if ">" in words else None
+            if "--folds" in help_of(words[0]) and "--folds" not in words:
+                words += FEWER_FOLDS
             outcome = fleetrul(*(word for word in words if word != ">"))
             assert outcome.code == 0, f"fleetrul {shlex.join(words)}\n{outcome.err}"
             if target:
@@ -65,13 +78,14 @@ def test_examples_run(page, starting_folder, tmp_path, monkeypatch):
 
 
 @each([page for page in PAGES if blocks(page, "sh")])
-def test_other_examples_use_real_flags(page, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "200")
+def test_other_examples_use_real_flags(page):
     for _, block in blocks(page, "sh"):
         for words in commands(block):
-            outcome = fleetrul(*words[: 2 if words[0] in ("models", "keys", "db") else 1], "--help")
-            assert outcome.code == 0, words
-            assert not [word for word in words if word[:2] == "--" and word not in outcome.out]
+            text = help_of(words[0])
+            if "\nCommands:" in text and words[1:]:
+                text = help_of(*words[:2])
+            flags = {word.partition("=")[0] for word in words if word.startswith("--")}
+            assert flags <= set(re.findall(r"--[\w-]+", text)), words
 
 
 @each(PAGES)

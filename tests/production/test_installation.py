@@ -13,6 +13,8 @@ import sys
 import sysconfig
 from importlib.metadata import distribution
 from pathlib import Path
+from urllib.parse import urlsplit
+from zipfile import ZipFile
 
 import pytest
 import yaml
@@ -29,6 +31,8 @@ SOURCES = ("pyproject.toml", "README.md", "app", "migrations")
 BUILD_TOOLS = ("hatchling", "packaging", "pathspec", "pluggy", "tomlkit", "trove-classifiers")
 # pip reads this value of its negative option as "do not isolate".
 OFFLINE = {"PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+QUICK = ("--method", "latent", "--folds", 0)
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = [
     line.split(maxsplit=1)
     for line in (ROOT / "Dockerfile").read_text().replace("\\\n", "").splitlines()
@@ -37,7 +41,9 @@ DOCKERFILE = [
 
 
 def run(*command, cwd, **env):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("FLEETRUL_")}
+    inherited = {
+        k: v for k, v in os.environ.items() if not k.startswith(("FLEETRUL_", "PYTHONPATH"))
+    }
     done = subprocess.run(
         [str(word) for word in command],
         cwd=cwd,
@@ -85,26 +91,33 @@ def history(tmp_path_factory):
     return folder / "history.csv"
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_installed_it_trains_migrates_and_serves(origin, history, tmp_path):
+def test_a_wheel_and_git_give_the_same_package_which_trains_and_serves(history, tmp_path):
     source, environment = tmp_path / "source", tmp_path / "environment"
     for name in (*SOURCES, ".gitignore"):
         copy(name, source)
-    if origin == "wheel":
-        run(sys.executable, "-m", "build", "--no-isolation", cwd=source)
-        (package,) = source.glob("dist/*.whl")
-    else:
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-        for step in ("init", "add .", "commit --message test --no-gpg-sign"):
-            run("git", *identity, *step.split(), cwd=source)
-        package = f"git+{source.as_uri()}"
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in ("init", "add .", "commit --message test --no-gpg-sign"):
+        run("git", *identity, *step.split(), cwd=source)
+    run(sys.executable, "-m", "build", "--no-isolation", cwd=source)
     run(sys.executable, "-m", "venv", "--without-pip", environment, cwd=tmp_path)
     lend(environment, [*runtime_packages(), *BUILD_TOOLS, "pip"])
-    run(environment / "bin/python", "-m", "pip", "install", package, cwd=tmp_path)
+    install = (environment / "bin/python", "-m", "pip", "install")
+    run(*install, f"git+{source.as_uri()}", cwd=tmp_path)
+
+    (site,) = environment.glob("lib/python*/site-packages")
+    installed = {
+        file.relative_to(site).as_posix(): file.read_bytes()
+        for file in (site / "fleetrul").rglob("*")
+        if file.is_file() and file.suffix != ".pyc"
+    }
+    with ZipFile(*source.glob("dist/*.whl")) as wheel:
+        assert installed == {
+            n: wheel.read(n) for n in wheel.namelist() if n.startswith("fleetrul/")
+        }
     shutil.rmtree(source)
 
     program = environment / "bin/fleetrul"
-    run(program, "train", history, "--fleet", "pumps", "--method", "latent", cwd=tmp_path)
+    run(program, "train", history, "--fleet", "pumps", *QUICK, cwd=tmp_path)
     with Server(None, folder=tmp_path, program=[program]) as server:
         assert predicts(server)
         for page in ("/", "/docs"):
@@ -138,7 +151,6 @@ def built_like_the_image(folder):
 
 def test_the_containers_install_train_and_start_commands(postgres_server, history, tmp_path):
     image = dict(DOCKERFILE)
-    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     path = built_like_the_image(tmp_path)
     entry, (start, *arguments) = json.loads(image["ENTRYPOINT"]), json.loads(image["CMD"])
     assert shutil.which(entry[0], path=path) == str(tmp_path / "environment/bin/fleetrul")
@@ -146,19 +158,34 @@ def test_the_containers_install_train_and_start_commands(postgres_server, histor
     with empty_postgres(postgres_server) as url:
 
         def environment(service):
-            assert "FLEETRUL_DATABASE_URL" in services[service]["environment"]
-            return services[service]["environment"] | {"FLEETRUL_DATABASE_URL": url, "PATH": path}
+            assert "FLEETRUL_DATABASE_URL" in SERVICES[service]["environment"]
+            return SERVICES[service]["environment"] | {"FLEETRUL_DATABASE_URL": url, "PATH": path}
 
-        run(*entry, *services["train"]["command"], cwd=history.parent, **environment("train"))
+        run(
+            *entry,
+            *SERVICES["train"]["command"],
+            *QUICK,
+            cwd=history.parent,
+            **environment("train"),
+        )
         with Server(
             None, *arguments, folder=tmp_path, env=environment("api"), program=entry, command=start
         ) as server:
             assert predicts(server)
+            bridges_host = urlsplit(SERVICES["bridge"]["environment"]["FLEETRUL_URL"]).netloc
+            server.http.get("/v1/fleets", headers={"Host": bridges_host}).raise_for_status()
             check = image["HEALTHCHECK"].partition("CMD")[2]
             check = json.loads(check.replace(image["EXPOSE"], str(server.port)))
             run(*check, cwd=tmp_path, PATH=path)
     with pytest.raises(AssertionError, match="ConnectionRefused"):
         run(*check, cwd=tmp_path, PATH=path)
+
+
+def test_each_published_port_is_fixed_on_loopback_and_has_one_container():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
+    assert all(re.fullmatch(r"127\.0\.0\.1:\d+:\d+", port) for port in ports)
+    assert len({port.split(":")[1] for port in ports}) == len(ports) == 3
+    assert not [service for service in SERVICES.values() if {"deploy", "scale"} & set(service)]
 
 
 def test_the_dockerfile_passes_hadolint_and_drops_root():

@@ -38,7 +38,7 @@ def _write_help(command: Any, context: Any, formatter: Any) -> None:
         if _is_argument(parameter):
             sections["Arguments"].append((parameter.metavar, _description(parameter)))
         elif not parameter.hidden:
-            panel = parameter.rich_help_panel
+            panel = getattr(parameter, "rich_help_panel", None)
             row = _flags(parameter, types.get(parameter.name)), _description(parameter)
             sections.setdefault(panel if isinstance(panel, str) else "Options", []).append(row)
     for title, rows in sections.items():
