@@ -1,6 +1,5 @@
 """Fixtures for what lives outside the checkout: public data and a PostgreSQL server."""
 
-import os
 from pathlib import Path
 
 import pytest
@@ -9,9 +8,6 @@ from hypothesis import settings
 from tests.outside import outside, summarise_skips
 
 pytest_plugins = ["tests.databases", "tests.postgres"]
-
-# Training runs in the test's own process unless it names --jobs: every worker imports afresh.
-os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
