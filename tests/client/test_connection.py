@@ -104,7 +104,7 @@ def test_what_goes_on_the_wire(monkeypatch):
     client.post("a/b ?", {"time": moment, "sensors": {"flow": np.float32(2)}}, predict=False)
     (request,) = requests
     assert request.url.raw_path == (
-        b"/rul/v1/fleets/pumps/units/a%2Fb%20%3F/readings?predict=false&replace=false"
+        b"/rul/v1/fleets/pumps/units/a%2Fb%20%3F/readings?predict=false&replace=false&merge=false"
     )
     assert request.headers["authorization"] == "Bearer key"
     assert json.loads(request.content) == {"time": moment.isoformat(), "sensors": {"flow": 2.0}}

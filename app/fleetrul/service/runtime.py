@@ -22,6 +22,8 @@ from fleetrul.storage.fleets import all_fleets
 
 _PROBE_SECONDS = 5.0
 _PATIENCE_WITH_UPLOADS = 10
+_SECONDS_FOR_A_LOCK = 15.0
+"""Less than a stopping server gives its requests, so that a lock cannot hold it up."""
 _MOST_WAITING_FOR_LOCKS = 100
 """At `BRIEF_LOCK_WAIT` each, the last in line is tried within five seconds."""
 
@@ -78,7 +80,7 @@ class Runtime:
         try:
             return await self._writes.run(work, *arguments)
         except LockedError:
-            patience = self.settings.request_timeout_seconds
+            patience = min(self.settings.request_timeout_seconds, _SECONDS_FOR_A_LOCK)
             return await self._locked_writes.run_when_unlocked(patience, work, *arguments)
 
     async def write_bulk(self, work: Callable[[*Arguments], R], *arguments: *Arguments) -> R:

@@ -1,0 +1,31 @@
+"""A running service whose database is replaced by an older copy."""
+
+from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
+from tests.servers import Server, eventually
+
+[UNIT] = running_units(1, readings=30)
+
+
+def test_a_version_number_that_is_used_again_is_answered_with_the_new_model(cluster, tmp_path):
+    install_model(url := cluster.create_database("primary_copy"))
+    cluster.sql("CREATE DATABASE standby TEMPLATE primary_copy")
+    with Server(url, folder=tmp_path) as server:
+
+        def medians():
+            path = f"{FLEET}/units/a/readings"
+            eventually(lambda: server.http.post(path, json=readings_of(UNIT)).is_success)
+            [listed] = server.http.get(f"{FLEET}/units").json()["items"]
+            own = server.http.get(f"{FLEET}/units/a/rul").json()
+            assert (listed["stale"], own["model"]["version"]) == (False, 2)
+            return [listed["rul"]["median"], own["rul"]["median"]]
+
+        install_model(url, seed=1)
+        lost = medians()
+        cluster.sql(
+            "DROP DATABASE primary_copy WITH (FORCE)",
+            "ALTER DATABASE standby RENAME TO primary_copy",
+        )
+        install_model(url, seed=0)
+        expected = [clean_median(UNIT)] * 2
+        assert lost != expected
+        assert medians() == expected
