@@ -159,14 +159,14 @@ MISTAKES = {
 
 
 def passes(copy: Path, mistakes: list[Mistake]) -> bool:
-    """Whether the tests of these mistakes pass. Any outcome but a pass or a failure is an error."""
+    """Whether the tests of these mistakes pass. A crash is neither a pass nor a catch."""
     files = sorted({str(mistake.tests(copy)) for mistake in mistakes})
     names = " or ".join(mistake.test for mistake in mistakes)
     # Bytecode is stamped to the second, and could outlive a mistake.
     environment = os.environ | {"PYTHONPATH": str(copy / "app"), "PYTHONDONTWRITEBYTECODE": "1"}
     command = [sys.executable, "-m", "pytest", "-qx", "--tb=line", *files, "-k", names]
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
-    if done.returncode not in (0, 1):
+    if done.returncode and "assert" not in done.stdout.lower():
         sys.exit(f"The tests could not run:\n{done.stdout}{done.stderr}")
     return done.returncode == 0
 

@@ -2,16 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import minimize
 
 from benchmarks.papers import Row
 from benchmarks.papers.turbofans import Turbofans
 from fleetrul.data.histories import Histories, History
 from fleetrul.methods.blocks.path_predictor import PathPredictor
 from fleetrul.methods.published import latent
-from fleetrul.prognostics.exposure.index import EffectBasis, ExposureModel, softplus
+from fleetrul.prognostics.exposure.fit import ExposureData, Objective, fit_exposure
+from fleetrul.prognostics.exposure.index import (
+    EffectBasis,
+    ExposureModel,
+    sample_readings,
+    softplus,
+)
 from fleetrul.prognostics.exposure.tuning import (
     ErrorRates,
     ExposurePlan,
@@ -62,11 +70,18 @@ _VARIANTS = {
     "linear effects": ("0.000, 0.645, 0.645", replace(_PAPER, splines=1)),
 }
 _SPLITS = 50
-_UNPENALISED_SPLITS = 5
+_FEW_SPLITS = 10
+_PATH = (64, 16, 8, 4, 2, 1)
+_NELDER_MEAD_EVALUATIONS = 10_000
+_SUBSETS, _REPLICATES = (40, 60, 80), 20
 
 
 def run(data: Path | None) -> list[Row]:
-    return [*_simulations(), *(_case_study(Turbofans.load(data, "FD001")) if data else ())]
+    if data is None:
+        return list(_simulations())
+    splits = _splits(Turbofans.load(data, "FD001"))
+    studies = _case_study(splits), _penalty_path(splits), _selection(splits), _targets(data)
+    return [*_simulations(), *chain(*studies)]
 
 
 def simulated_fleet(scenario: str, units: int) -> Histories:
@@ -115,8 +130,8 @@ def _simulations() -> Iterator[Row]:
         )
 
 
-def _case_study(engines: Turbofans) -> Iterator[Row]:
-    """Penalties are tuned on the first split's training units, and kept for the other splits."""
+def _splits(engines: Turbofans) -> list[list[TrainingSet]]:
+    """Training and test sets of 80 and 20 failed engines, then as many running ones."""
     conditioner = Conditioner.fit(engines.train, screen=False)
     failed, running = (conditioner.training_set(part) for part in (engines.train, engines.test))
     random = np.random.default_rng(0)
@@ -125,27 +140,99 @@ def _case_study(engines: Turbofans) -> Iterator[Row]:
         groups = [[part.runs[i] for i in random.permutation(100)] for part in (failed, running)]
         parts = (groups[0][:80] + groups[1][:80], groups[0][80:] + groups[1][80:])
         splits.append([failed.with_runs(runs) for runs in parts])
+    return splits
 
-    def mean_rates(plan: ExposurePlan, count: int) -> str:
-        return _means([_rates(plan.fit(training).model, test) for training, test in splits[:count]])
+
+def _case_study(splits: list[list[TrainingSet]]) -> Iterator[Row]:
+    """Penalties are tuned on the first split's training units, and kept for the other splits."""
 
     figure = "FD001, missed failures, false alarms and total"
     for name, (published, plan) in _VARIANTS.items():
-        yield Row(f"{figure}: {name}", published, mean_rates(plan.tuned(splits[0][0]), _SPLITS))
+        tuned = plan.tuned(splits[0][0])
+        models = [tuned.fit(training).model for training, _ in splits]
+        yield Row(f"{figure}: {name}", published, _means(models, splits))
+        if plan is _PAPER:
+            yield Row(
+                "FD001, sensors kept and scale: the same", "all 16, toward 0.01", _size(models)
+            )
+    unpenalised = replace(_PAPER, selection=False, penalty=0.0)
     yield Row(
-        f"{figure}: no penalty at all, {_UNPENALISED_SPLITS} splits",
+        f"{figure}: no penalty at all, {_FEW_SPLITS} splits",
         "0.040, 0.040, 0.080",
-        mean_rates(replace(_PAPER, selection=False, penalty=0.0), _UNPENALISED_SPLITS),
+        _means([unpenalised.fit(training).model for training, _ in splits[:_FEW_SPLITS]], splits),
     )
     method = latent.METHOD
     settings = method.tune(splits[0][0], method.settings())
     rates = [
         _latent_rates(method.fit(training, settings), training, test) for training, test in splits
     ]
-    yield Row(f"{figure}: latent", "0.070, 0.034, 0.104", _means(rates))
+    yield Row(f"{figure}: latent", "0.070, 0.034, 0.104", _listed(rates))
 
 
-def _means(rates: list[ErrorRates]) -> str:
+def _penalty_path(splits: list[list[TrainingSet]]) -> Iterator[Row]:
+    """The group lasso at falling λ, solved to convergence and once by the paper's optimiser."""
+    problems = [
+        ExposureData.of(t.runs, EffectBasis.fit(sample_readings(t), _PAPER.splines), _PAPER.target)
+        for t, _ in splits[:_FEW_SPLITS]
+    ]
+    models = [problem.age_only() for problem in problems]
+    ones = np.ones(len(models[0].norms))
+    figure = "FD001, sensors kept and scale; the three errors"
+    for penalty in _PATH:
+        models = [
+            fit_exposure(*pair, penalty * ones) for pair in zip(problems, models, strict=True)
+        ]
+        ours = f"{_size(models)}; {_means(models, splits)}"
+        yield Row(f"{figure}: group lasso, λ = {penalty}", "", ours)
+
+    size = models[0].coefficients.size
+    start = np.append(
+        problems[0].age_only().intercept, np.random.default_rng(0).normal(0, 0.1, size)
+    )
+    objective = Objective(problems[0], _PATH[1] * ones, np.zeros(size + 1))
+    simplex = np.vstack([start, start + np.eye(size + 1) / 2])
+    options = {"maxfev": _NELDER_MEAD_EVALUATIONS, "initial_simplex": simplex}
+    found = minimize(lambda x: objective.at(x).loss, start, method="Nelder-Mead", options=options)
+    models = [objective.model_at(objective.at(found.x))]
+    ours = f"{_size(models)}; {_means(models, splits)}"
+    yield Row(f"{figure}: λ = {_PATH[1]} by Nelder-Mead, one split", "", ours)
+
+
+def _selection(splits: list[list[TrainingSet]]) -> Iterator[Row]:
+    """Figure 8(a), from small fleets that are half failed. Penalties are tuned on the first."""
+    for units in _SUBSETS:
+        fleets = [
+            training.with_runs(training.runs[: units // 2] + training.runs[-units // 2 :])
+            for training, _ in splits[:_REPLICATES]
+        ]
+        plan = _PAPER.tuned(fleets[0])
+        shares = np.mean([plan.fit(fleet).model.norms > 0 for fleet in fleets], axis=0)
+        ranked = sorted(zip(fleets[0].sensors, shares, strict=True), key=lambda pair: -pair[1])
+        yield Row(
+            f"FD001, how often each sensor is selected: {units} units",
+            "in a plot; NRf and Nf seldom",
+            ", ".join(f"{sensor} {share:.0%}" for sensor, share in ranked),
+        )
+
+
+def _targets(data: Path) -> Iterator[Row]:
+    for name in ("FD001", "FD003"):
+        engines = Turbofans.load(data, name)
+        errors = [engines.held_out_error("exposure", target=t) for t in (0.2, _PAPER.target)]
+        ours = ", ".join(f"{error:.1%}" for error in errors)
+        yield Row(f"{name}, cross-validated life error: `target` 0.2 and 0.75", "", ours)
+
+
+def _size(models: list[ExposureModel]) -> str:
+    kept, scale = np.mean([(np.count_nonzero(m.norms), m.spread) for m in models], axis=0)
+    return f"{kept:.1f} of {len(models[0].norms)}, {scale:.2f}"
+
+
+def _means(models: list[ExposureModel], splits: list[list[TrainingSet]]) -> str:
+    return _listed([_rates(m, test) for m, (_, test) in zip(models, splits, strict=False)])
+
+
+def _listed(rates: list[ErrorRates]) -> str:
     missed, false_alarms = np.mean(rates, axis=0)
     return f"{missed:.3f}, {false_alarms:.3f}, {missed + false_alarms:.3f}"
 

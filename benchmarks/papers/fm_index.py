@@ -11,8 +11,6 @@ from fleetrul.methods.published import fm_index
 from fleetrul.prognostics.modes.discovery import mode_groups
 from fleetrul.prognostics.modes.mode_index import ModeIndex
 from fleetrul.prognostics.signals import TrainingSet
-from fleetrul.training.options import TrainingOptions
-from fleetrul.training.pipeline import train_model
 
 # Table 4.2, with the fan's mode positive.
 _PUBLISHED = {
@@ -26,8 +24,7 @@ _STAGES = (0.25, 0.5, 0.75)
 def run(data: Path | None) -> list[Row]:
     if data is None:
         return []
-    whole = Turbofans.load(data, "FD003")
-    fleet = with_published_sensors(whole)
+    fleet = with_published_sensors(Turbofans.load(data, "FD003"))
     model = fleet.trained("fm-index-fd003")
     weights = model.card.details["modes"][1]["fm_index"]["weights"]
     ours, theirs = np.array([(weights[name], value) for name, value in _PUBLISHED.items()]).T
@@ -36,12 +33,19 @@ def run(data: Path | None) -> list[Row]:
         fleet.training_set(), fm_index.FmIndexSettings(**model.card.settings)
     )
     accuracy = diagnosis_accuracy(labelled, settings)
+    bands = model.card.details["modes"][1]["fm_index"]["over_life"]
+    gaps = np.subtract(bands["this_mode"]["lower"], bands["other_modes"]["upper"])
     errors = fleet.life_error(model), fleet.life_error(fleet.trained("fm-index-fd003", modes=1))
     return [
         Row("Failures by mode", "56 and 44", " and ".join(str(m.units) for m in model.modes)),
         Row("Largest FM-INDEX weights", "phi, P30, BPR, NRc", ", ".join(heaviest)),
         Row("Signs as in table 4.2", "14 of 14", f"{np.sum(ours * theirs > 0)} of 14"),
         Row("Correlation with table 4.2", "1", f"{np.corrcoef(ours, theirs)[0, 1]:.2f}"),
+        Row(
+            "Gap between the modes' 90% bands of the FM-INDEX at 10%, 30%... 90% of life",
+            "overlap shrinks with age (plot only)",
+            ", ".join(f"{gap:.1f}" for gap in gaps[::2]),
+        ),
         Row(
             "Modes named out of fold at 25%, 50% and 75% of life",
             "improves with age",
@@ -52,17 +56,7 @@ def run(data: Path | None) -> list[Row]:
             "lower (plot only)",
             f"{errors[0]:.1%} against {errors[1]:.1%}",
         ),
-        default_row(whole, "fm-index"),
-        default_row(whole, "snr"),
     ]
-
-
-def default_row(fleet: Turbofans, method: str) -> Row:
-    """A method with our defaults: life error out of fold, and on the test file."""
-    model = train_model(fleet.train, TrainingOptions(method))
-    held_out = model.card.validation.overall.life_error_percent
-    figure = f"Life error of `{method}` with our defaults, out of fold and on the test file"
-    return Row(figure, "", f"{held_out:.1f}% and {fleet.life_error(model):.1%}")
 
 
 def with_published_sensors(fleet: Turbofans) -> Turbofans:

@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.papers import Row
 from benchmarks.papers.turbofans import Turbofans
-from fleetrul.arrays import Array
 from fleetrul.evaluation.metrics import phm08
 from fleetrul.prognostics.fpca.functional_path import functional_prior
 from fleetrul.prognostics.fusion.indices import Trace
@@ -34,7 +33,6 @@ TABLE_2 = {
 }
 SELECTED = ("T24", "T30", "T50", "P30", "Ps30", "phi", "BPR", "W31", "W32")
 _TABLE_5_ENGINES = (20, 31, 34, 35, 42, 49, 68, 76, 81, 82)
-_THRESHOLD = 0.3
 _NARROW_CYCLES = 4.0
 
 
@@ -66,19 +64,18 @@ def _case_study(engines: Turbofans) -> Iterator[Row]:
             "0.1119, 0.1179, 0.0915, 0.0807",
             _listed(_forecast_error(prior, test, share) for share in (0.35, 0.5, 0.8, 0.9)),
         )
-        lives = np.array([_simulated_lives(prior, trace, data.time_scale) for trace in test])
-        yield Row(
-            f"PHM08 score of the mean and the median, {case}",
-            "3092, 3567",
-            _phm08_scores(lives.mean(axis=1), np.median(lives, axis=1), truth=engines.truth),
-        )
-    model = train_model(engines.train, TrainingOptions("fpca"))
-    means, medians = np.array([(p.rul.mean, p.rul.median) for p in engines.predictions(model)]).T
-    ours = _phm08_scores(means, medians, truth=engines.truth)
-    yield Row("PHM08 score of the mean and the median, default settings", "3092, 3567", ours)
-    errors = [engines.life_error(each) for each in (engines.trained("fpca-fd001"), model)]
-    ours = ", ".join(f"{error:.1%}" for error in errors)
-    yield Row("Life error with the paper's settings, and with the defaults", "", ours)
+    models = {
+        "the paper's settings": engines.trained("fpca-fd001"),
+        "the same, to the path's crossing": engines.trained("fpca-fd001", crossing="path"),
+        "our defaults": train_model(engines.train, TrainingOptions("fpca")),
+    }
+    for case, model in models.items():
+        lives = np.array([(p.rul.mean, p.rul.median) for p in engines.predictions(model)]).T
+        errors = lives - engines.truth
+        scores = ", ".join(f"{phm08(each):.4g}" for each in errors)
+        yield Row(f"PHM08 score of the mean and the median: {case}", "3092, 3567", scores)
+        ours = f"{errors[1].min():.0f} to {errors[1].max():.0f}; {engines.life_error(model):.1%}"
+        yield Row(f"Range of the median's errors; life error: {case}", "-83 to 68", ours)
 
 
 def _listed(figures: Iterable[float]) -> str:
@@ -96,19 +93,3 @@ def _forecast_error(prior: PathPrior, test: list[Trace], share: float) -> float:
     cuts = [round(share * len(trace.times)) for trace in traces]
     pairs = zip(traces, cuts, strict=True)
     return float(np.mean([_error(prior, t, slice(cut), slice(cut, None)) for t, cut in pairs]))
-
-
-def _simulated_lives(prior: PathPrior, trace: Trace, time_scale: float) -> Array:
-    """Cycles until each of 100 simulated series of readings first falls to the threshold."""
-    random = np.random.default_rng(int(trace.unit))
-    path, cycles = prior.given(trace.times, trace.values), np.arange(1.0, 400)
-    ahead = trace.end + cycles / time_scale
-    scores = path.coefficients + random.normal(size=(100, len(path.root))) @ path.root.T
-    series = prior.basis.trend(ahead) + scores @ prior.basis.design(ahead).T
-    series += random.normal(0, np.sqrt(prior.noise_variance), series.shape)
-    series[:, -1] = _THRESHOLD
-    return cycles[np.argmax(series <= _THRESHOLD, axis=1)]
-
-
-def _phm08_scores(*predictions: Array, truth: Array) -> str:
-    return ", ".join(f"{phm08(each - truth):.0f}" for each in predictions)

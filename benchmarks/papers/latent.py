@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from benchmarks.papers import Row
 from benchmarks.papers.turbofans import Turbofans
 from fleetrul.arrays import Array
+from fleetrul.data.histories import Histories
 from fleetrul.prognostics.fusion.latent_model import LatentModel
 from fleetrul.prognostics.signals import Run
 
@@ -105,13 +107,37 @@ def _case_study(engines: Turbofans) -> Iterator[Row]:
     yield Row("FD001: sensors past the trend screen", ", ".join(TABLE_III), ", ".join(passed))
     yield Row("FD001: sensors that the lasso keeps", "11", str(len(weights)))
     yield Row("FD001: exponent of the lasso", "0.5", f"{details['lasso']['exponent']:g}")
-    unselected = engines.trained("latent-fd001", lasso=False).predictor.sensor_weights()
+    published = np.array(list(TABLE_III.values()))
+    unselected = engines.trained("latent-fd001", lasso=False)
+    ours = _at_threshold_2(unselected.predictor.sensor_weights())
+    sds = _at_threshold_2(unselected.card.details["weight_sds"])
     yield Row(
-        "FD001: weights of those 11 at l = 2, ours without the lasso",
-        ", ".join(f"{weight:.3f}" for weight in TABLE_III.values()),
-        ", ".join(f"{2 * unselected[name]:.3f}" for name in TABLE_III),
+        "FD001: weights of those 11 at l = 2, without the lasso", _listed(published), _listed(ours)
     )
+    yield Row("FD001: their bootstrap standard deviations", "", _listed(sds))
+    gap = np.abs((ours - published) / sds).max()
+    yield Row("FD001: largest gap from a published weight, in those", "", f"{gap:.1f}")
+    rebased = replace(engines, train=_from_first(engines.train), test=_from_first(engines.test))
+    for case, fleet in (("as read", engines), ("less each unit's first reading", rebased)):
+        plain = fleet.trained("latent-fd001", lasso=False, sensor_log_margin=None)
+        signs = np.sum(_at_threshold_2(plain.predictor.sensor_weights()) * published > 0)
+        ours = f"{signs} of 11; {fleet.life_error(plain):.1%}"
+        yield Row(f"FD001: published signs and life error, unlogged sensors {case}", "", ours)
     signed = engines.trained("latent-fd001", sign_constraints=True)
     for case, fitted in (("", model), (", with sign constraints", signed)):
         yield Row(f"FD001: life error{case}", "in a plot only", f"{engines.life_error(fitted):.1%}")
     yield Row("FD001: uncalibrated 90% interval holds", "", f"{engines.coverage(model):.0%}")
+
+
+def _from_first(fleet: Histories) -> Histories:
+    return replace(
+        fleet, units=tuple(replace(u, values=u.values - u.values[0]) for u in fleet.units)
+    )
+
+
+def _at_threshold_2(by_sensor: dict[str, float]) -> Array:
+    return 2 * np.array([by_sensor[name] for name in TABLE_III])
+
+
+def _listed(weights: Array) -> str:
+    return ", ".join(f"{weight:.3f}" for weight in weights)

@@ -1,9 +1,11 @@
 """Peters et al.: the simulation of section 6 at its three noise levels, and FD003 (section 7).
 
-Each of our figures is with the paper's settings and then, in brackets, with our defaults.
+Each simulated figure is with the paper's settings and then, in brackets, with our defaults.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +70,7 @@ def simulate(ratios: tuple[float, float], per_mode: int = 200, seed: int = 0) ->
 
 def run(data: Path | None) -> list[Row]:
     rows = [row for ratios in _PUBLISHED for row in _simulation(ratios)]
-    return rows + (_turbofans(data) if data else [])
+    return [*rows, *_turbofans(data), *_departures(data)] if data else rows
 
 
 def _simulation(ratios: tuple[float, float]) -> list[Row]:
@@ -146,30 +148,38 @@ def _right(groups) -> str:
     return ", ".join(f"{np.mean(groups[k::2] == k):.0%}" for k in (0, 1))
 
 
-def _turbofans(data: Path) -> list[Row]:
+def _turbofans(data: Path) -> Iterator[Row]:
     whole = Turbofans.load(data, "FD003")
     fleet = with_published_sensors(whole)
     discovered = np.array([run.mode for run in label_modes(fleet.training_set(), 2).runs])
-    models = fleet.trained("mixture-fd003"), train_model(whole.train, TrainingOptions("mixture"))
-
-    def both(measure) -> str:
-        return "{} ({})".format(*map(measure, models))
-
-    def kept(model: Model) -> str:
+    recipe = partial(fleet.trained, "mixture-fd003")
+    models = {
+        "the paper's start and penalty": recipe(),
+        "its penalty, from discovered labels": recipe(start="directions"),
+        "its start, penalty cross-validated": recipe(penalty=None, lasso_share=None),
+        "our defaults": train_model(whole.train, TrainingOptions("mixture")),
+    }
+    for case, model in models.items():
         modes = model.card.details["modes"]
-        return _kept(np.array([list(mode["coefficient_norms"].values()) for mode in modes]))
+        kept = _kept(np.array([list(mode["coefficient_norms"].values()) for mode in modes]))
+        agreement = np.mean(discovered == model.library.modes)
+        penalty = "{penalty:.4f}, {lasso_share:g}".format(**model.card.settings)
+        yield Row(
+            f"FD003, {case}: penalty; sensors selected", "0.1089, 1; 10, 8", f"{penalty}; {kept}"
+        )
+        yield Row(
+            f"FD003, {case}: labels that agree with the direction of wear; life error",
+            "not given; plot only",
+            f"{max(agreement, 1 - agreement):.0%}; {whole.life_error(model):.1%}",
+        )
 
-    def agreement(model: Model) -> str:
-        share = np.mean(discovered == model.library.modes)
-        return f"{max(share, 1 - share):.0%}"
 
-    return [
-        Row(
-            "FD003: `penalty`, `lasso_share`",
-            "0.1089, 1",
-            both(lambda m: "{penalty:.4f}, {lasso_share:g}".format(**m.card.settings)),
-        ),
-        Row("FD003: sensors selected", "10, 8", both(kept)),
-        Row("FD003: labels that agree with the direction of wear", "not given", both(agreement)),
-        Row("FD003: life error", "plot only", f"{fleet.life_error(models[0]):.1%}"),
-    ]
+def _departures(data: Path) -> Iterator[Row]:
+    """What each of our defaults is worth: the paper's value is put back, one at a time."""
+    fleets = [Turbofans.load(data, name) for name in ("FD001", "FD003")]
+    for change in ({}, *({name: value} for name, value in _AS_PUBLISHED.items())):
+        case = ", ".join(f"`{name}` = {value}".lower() for name, value in change.items())
+        errors = ", ".join(f"{f.held_out_error('mixture', **change):.2%}" for f in fleets)
+        yield Row(
+            f"Cross-validated life error on FD001 and FD003: {case or 'defaults'}", "", errors
+        )

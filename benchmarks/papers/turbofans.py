@@ -12,6 +12,7 @@ from fleetrul.data.loading import read_running, read_training
 from fleetrul.methods.model import Model, Prediction
 from fleetrul.prognostics.preparation.conditioning import Conditioner
 from fleetrul.prognostics.signals import TrainingSet
+from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 from fleetrul.training.recipes import load_recipe
 
@@ -51,6 +52,11 @@ class Turbofans:
         options = load_recipe(_RECIPES / f"{recipe}.toml").options
         changed, folds = {**options.settings, **settings}, options.folds * options.calibrate
         return train_model(self.train, replace(options, settings=changed, folds=folds))
+
+    def held_out_error(self, method: str, **settings: Any) -> float:
+        """The life error of a method in cross-validation on the training units."""
+        model = train_model(self.train, TrainingOptions(method, settings))
+        return model.card.validation.overall.life_error_percent / 100
 
     def predictions(self, model: Model) -> list[Prediction]:
         return [

@@ -29,7 +29,8 @@ def test_the_weights_meet_the_kkt_conditions_of_the_whole_programme(seed, units,
     assert weights @ slopes - slopes.min() <= 1e-3 * best_alone
 
 
-def test_the_low_rank_form_solves_equation_5_8():
+@pytest.mark.parametrize("penalty", [0.003, 0.1, 3.0])
+def test_the_low_rank_form_solves_equation_5_8(penalty):
     traces, (unit,) = lines(12), lines(1, seed=5)
     prior = PathPrior.fit(traces, Polynomial(2))
     past, times = PastUnits.fit(traces, prior), unit.times[:20]
@@ -37,14 +38,16 @@ def test_the_low_rank_form_solves_equation_5_8():
     a, b = path.at(times)[0], design @ past.coefficients.T
     c = (path.at(past.ends)[0] - past.levels) ** 2
     reference = minimize(
-        lambda w: w @ b.T @ b @ w + (0.1 * 20 * c - 2 * a @ b) @ w,
+        lambda w: w @ b.T @ b @ w + (penalty * 20 * c - 2 * a @ b) @ w,
         np.full(12, 1 / 12),
         method="SLSQP",
         bounds=[(0, 1)] * 12,
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         options={"ftol": 1e-14, "maxiter": 1000},
     )
-    assert past.weights(path, design.T @ design / 20, 0.1) == pytest.approx(reference.x, abs=1e-3)
+    assert past.weights(path, design.T @ design / 20, penalty) == pytest.approx(
+        reference.x, abs=1e-3
+    )
 
 
 def test_the_threshold_is_the_weighted_mean_and_variance_of_equation_5_4():

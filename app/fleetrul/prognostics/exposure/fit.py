@@ -89,7 +89,7 @@ def fit_exposure(
     `penalties` are the λ·ω_j; an infinite one leaves its sensor out.
     """
     ridges = _RIDGE + np.append(0.0, np.full(start.coefficients.size, ridge))
-    problem = _Problem(data, penalties, ridges)
+    problem = Objective(data, penalties, ridges)
     coefficients = np.where(np.isfinite(penalties)[:, None], start.coefficients, 0.0)
     point = problem.at(np.append(start.intercept, coefficients))
     damping, small_steps = 1.0, 0
@@ -126,7 +126,9 @@ class _Point:
 
 
 @dataclass(frozen=True, eq=False)
-class _Problem:
+class Objective:
+    """(8), with the λ·ω_j in `penalties`, plus a ridge on each parameter."""
+
     data: ExposureData
     penalties: Array
     ridges: Array
