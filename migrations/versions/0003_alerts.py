@@ -1,4 +1,4 @@
-"""Add alerts and their submission, and curves of risk that count from a date."""
+"""Add alerts and their delivery, and curves of risk that count from a date."""
 
 from typing import Any
 

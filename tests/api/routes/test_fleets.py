@@ -1,9 +1,12 @@
 import csv
 import io
+from dataclasses import replace
 
 import pytest
 
+from fleetrul.methods.model import Model
 from fleetrul.service.fleets import export
+from fleetrul.storage import ranking
 from tests.services import PUMPS, Fleet, changed, codes, rows_of, stamped, trained
 
 LIVES = {f"Pümp_{n}": rows_of(PUMPS.life_of(100 + n)) for n in range(10)}
@@ -17,6 +20,11 @@ def loaded(http):
     gappy = {**changed(LIVES["Pümp_2"][0], flow=None), "unit": "gappy"}
     fleet.call("POST", "/readings", json=[*rows, *twins, gappy])
     fleet.event("Pümp_9", "retired")
+    attributes = [
+        {"unit": f"Pümp_{n}", "attributes": {"site": "North" if n < 4 else "a=b", "life": n % 2}}
+        for n in range(10)
+    ]
+    fleet.call("POST", "/attributes", json=attributes)
     return fleet
 
 
@@ -35,10 +43,14 @@ def test_the_list_is_ranked_by_each_units_own_prediction(loaded):
     assert page["totals"]["by_warning"]["sensor_missing"] == 1
 
 
-@pytest.mark.parametrize("sort", ["median", "lower", "unit"])
+@pytest.mark.parametrize("sort", ["median", "lower", "unit", "risk"])
 @pytest.mark.parametrize("descending", [False, True])
-def test_pages_hold_every_unit_once_even_across_ties(loaded, sort, descending):
-    query, found = {"sort": sort, "descending": descending, "limit": 2}, []
+@pytest.mark.parametrize("min_risk", [{}, {"min_risk": 0}])
+def test_pages_hold_every_unit_once_even_across_ties(
+    loaded, monkeypatch, sort, descending, min_risk
+):
+    monkeypatch.setattr(ranking, "_CURVES_AT_ONCE", 3)
+    query, found = {"sort": sort, "descending": descending, "limit": 4, **min_risk}, []
     while True:
         page = loaded.get("/units", **query)
         found += names(page)
@@ -85,6 +97,74 @@ def test_the_forecast_adds_up_the_running_units_probabilities(loaded):
         own = [loaded.rul(unit, within=point["time"])["within"]["probability"] for unit in units]
         assert point["expected"] == pytest.approx(sum(own), abs=0.02)
     assert loaded.get("/forecast", within=1e18)["expected"] == pytest.approx(13, abs=0.05)
+
+
+def test_units_are_ranked_by_their_own_risk(loaded):
+    page = loaded.get("/units", sort="risk", within=25, status="all")
+    *running, retired = page["items"]
+    risks = [item["risk"] for item in running]
+    assert risks == sorted(risks, reverse=True)
+    own = [loaded.rul(item["unit"], within=25)["within"]["probability"] for item in running]
+    assert risks == pytest.approx(own, rel=0.04, abs=1e-4)
+    assert (retired["unit"], "risk" in retired, page["within"]) == ("Pümp_9", False, 25)
+    likely = loaded.get("/units", within=25, min_risk=0.1, limit=1)
+    assert 1 < likely["total"] == sum(risk >= 0.1 for risk in risks) < 13
+    text = loaded.get("/units", sort="risk", within=25, format="csv").text
+    assert [float(row["risk"]) for row in csv.DictReader(io.StringIO(text))] == risks
+
+
+def test_units_with_no_risk_at_all_follow_by_their_medians(loaded):
+    assert names(loaded.get("/units", sort="risk", within=0)) == names(loaded.get("/units"))
+    assert loaded.get("/units", sort="risk")["within"] == loaded.get("/forecast")["within"]
+
+
+def test_filters_by_attribute(loaded):
+    def matching(*filters):
+        page = loaded.get("/units", attribute=filters, sort="unit")
+        assert page["total"] == loaded.get("/forecast", attribute=filters)["units"]
+        return "".join(name[-1] for name in names(page))
+
+    assert matching("site=North") == "0123"
+    assert matching("site=North", "site=a=b", "life=1.0") == "1357"
+    assert matching("site=") == "y012"
+    assert matching("colour=red") == ""
+    assert "NAME=VALUE" in loaded.get("/units", 422, attribute="site")["detail"]
+    assert "attribute" in loaded.get("/units", 422, attribute="site=\0")["detail"]
+
+
+def test_groups_by_attribute_add_up_to_the_fleet(loaded):
+    sizes = [("a=b", 5), (None, 4), ("North", 4)]
+    assert [tuple(g.values()) for g in loaded.get("/units", group_by="site")["groups"]] == sizes
+    forecast = loaded.get("/forecast", within=30, group_by="site")
+    expected = {group["value"]: group["expected"] for group in forecast["groups"]}
+    assert sum(expected.values()) == pytest.approx(forecast["expected"], abs=0.002)
+    north = loaded.get("/forecast", within=30, attribute="site=North")
+    assert expected["North"] == north["expected"] > 0
+    page = loaded.get("/units", within=30, group_by="site", limit=1)
+    assert [tuple(g.values()) for g in page["groups"]] == [(*g, expected[g[0]]) for g in sizes]
+
+
+def test_attributes_are_listed_and_exported(loaded):
+    values = [{"value": "a=b", "units": 6}, {"value": "North", "units": 4}]
+    assert loaded.get("/attributes")["items"][1] == {
+        "name": "site",
+        "distinct": 2,
+        "values": values,
+    }
+    (item,) = loaded.get("/units", search="_3")["items"]
+    assert item["attributes"] == {"site": "North", "life": 1}
+    (row,) = csv.DictReader(io.StringIO(loaded.get("/units", search="_2", format="csv").text))
+    assert (row["site"], row["attribute.life"], row["life"]) == ("North", "0", "1")
+
+
+def test_a_median_beyond_the_data_is_marked_everywhere(fleet, monkeypatch):
+    predict = Model.predict
+    monkeypatch.setattr(Model, "predict", lambda *given: replace(predict(*given), more_than=24.0))
+    answer = fleet.send("a", stamped(LIVES["Pümp_1"][:5]))["prediction"]
+    (row,) = csv.DictReader(io.StringIO(fleet.get("/units", format="csv").text))
+    assert answer["more_than"] == fleet.get("/units")["items"][0]["more_than"] == 24
+    assert answer["dates"]["more_than"] == row["more_than_date"] == "2024-03-02T05:00:00Z"
+    assert row["more_than"] == "24"
 
 
 def test_an_empty_fleet_has_empty_answers(fleet):

@@ -46,7 +46,7 @@ def reason_in_words(
     if rule.within is None or risk is None:
         silence = span_in_words(outlook.now - last_seen)
         return f"{name} has sent no reading since {in_words(last_seen)}, {silence} ago."
-    when = f"within {rule.within:g} {time_unit or 'time units'}"
+    when = f"within {rule.within:,.12g} {time_unit or 'time units'}"
     if not np.isnan(last_seen):
         when += f", by {moment(outlook.now + rule.within * outlook.seconds):%Y-%m-%d}"
     message = f"{name} has a chance of {_percent(risk)} of failing {when}."

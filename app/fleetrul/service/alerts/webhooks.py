@@ -25,7 +25,7 @@ def add_webhook(database: Database, fleet: str, url: str) -> Webhook:
     if not url.isprintable():
         raise InputError("The address holds a line break or another control character.")
     signed = url.lower().startswith(("http://", "https://"))
-    if signed:
+    if signed or "://" not in url:
         _check_http(url)
     else:
         apprise_for(url)

@@ -56,13 +56,14 @@ def usual_gap(activity: Array) -> float | None:
     return gaps[(len(gaps) - 1) // 2] if gaps else None
 
 
-def recent_use(activity: Array, seconds_per_age: float) -> Use:
-    """With under a day to go by, or no running yet, the unit is taken to run without a stop."""
+def recent_use(activity: Array, seconds_per_age: float, fleet_share: float) -> Use:
+    """With under a day to go by, or no running yet, the unit is taken to run as the fleet did."""
+    usual = Use(fleet_share, _PRIOR_WEEKLY_VARIANCE, 1.0) if 0 < fleet_share < 1 else Use(1.0)
     if not len(activity):
-        return Use(1.0)
+        return usual
     times, running = activity[:, 0], activity[:, 1] * seconds_per_age
     if times[-1] - times[1] < DAY or running[-1] <= running[0]:
-        return Use(1.0)
+        return usual
     lifetime, recent = (running[-1] - running[:2]) / (times[-1] - times[:2])
     share = float(max(recent, _LEAST_SHARE_OF_LIFETIME_USE * lifetime))
     if share >= 1:

@@ -127,8 +127,11 @@ def calendar_of(
     if not life.dated or last_seen is None or seconds is None:
         return None
     use = None
-    if model.layout.running_when:
-        use = recent_use(activity, seconds) if usage is None else Use(usage / HOURS_A_DAY)
+    if model.layout.running_when and usage is not None:
+        use = Use(usage / HOURS_A_DAY)
+    elif model.layout.running_when:
+        sampling = model.layout.sampling
+        use = recent_use(activity, seconds, sampling.running_share if sampling else 1.0)
     gap, silent_after = usual_gap(activity), None
     if gap or model.columns:  # Nothing is awaited from a unit that has no sensors and one entry.
         silence = _GAPS_BEFORE_SILENCE * (gap or _GAP_WHEN_UNKNOWN)

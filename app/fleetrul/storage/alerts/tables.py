@@ -1,4 +1,4 @@
-"""The tables of alerts and their submission. A change here needs a migration."""
+"""The tables of alerts and their delivery. A change here needs a migration."""
 
 from sqlalchemy import (
     BigInteger,
