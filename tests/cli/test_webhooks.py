@@ -103,6 +103,7 @@ def test_a_claim_keeps_others_off_until_it_lapses(box, wait):
         assert box.deliver()
 
 
+@pytest.mark.filterwarnings("ignore:.imghdr. is deprecated")
 def test_apprise_gets_one_message_for_many_events_and_follows_no_redirect(box, wait):
     with Receiver(307, headers={"location": "/elsewhere"}) as receiver:
         assert box.add(f"json://127.0.0.1:{receiver.server_port}/private", events=3) == ""
@@ -132,6 +133,6 @@ def test_addresses_are_checked_tested_and_removed(box, monkeypatch):
         ("json://127.0.0.1", "pumps", "fleetrul[notify]"),
     ):
         outcome = fleetrul("webhooks", "add", url, "--fleet", fleet)
-        assert (outcome.code, reason in outcome.err) == (1, True), outcome.err
-    assert [fleetrul("webhooks", "remove", 1).code for _ in range(2)] == [0, 1]
+        assert (outcome.code, reason in outcome.err) == (2, True), outcome.err
+    assert [fleetrul("webhooks", "remove", 1).code for _ in range(2)] == [0, 2]
     assert box.backlog == (0, 0, None)

@@ -1,6 +1,8 @@
 """Alerts reach their receiver through crashes, and once however many replicas there are."""
 
+import sqlite3
 from collections import Counter
+from contextlib import closing
 
 from sqlalchemy import make_url
 from standardwebhooks import Webhook
@@ -37,6 +39,8 @@ def test_a_call_that_a_crash_cut_off_is_made_again(sqlite_url, tmp_path):
         start_alerts(server, 1)
         eventually(lambda: len(receiver.calls) == 2, "the first retry")
         server.kill()
+        with closing(sqlite3.connect(tmp_path / "fleetrul.db")) as database, database:
+            database.execute("UPDATE outbox SET due = due - 15")  # Spares waiting out the claim.
         server.start()
         eventually(lambda: len(receiver.calls) == 3, "the call after the crash", pause=0.2)
         eventually(all_delivered, "an empty outbox", pause=0.5)

@@ -93,7 +93,7 @@ def test_an_alert_says_why_it_closed(fleet):
     fleet.event("b", "retired")
     fleet.event("c", "failed")
     fleet.event("c", "renewed")
-    fleet.call("DELETE", "/units/d")
+    fleet.call("DELETE", "/units/d", 204)
     fleet.call("DELETE", "/units/e/readings", **{"from": 11})
     assert alerting(fleet) == ["f"]
     fleet.call("DELETE", "/alert-rules/soon")

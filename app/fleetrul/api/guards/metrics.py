@@ -79,7 +79,7 @@ def metrics(request: Request) -> Response:
         MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
     text = generate_latest(registry)
     runtime = getattr(request.app.state, "runtime", None)
-    if hasattr(runtime, "alerting") and runtime and (measured := runtime.alerting.gauges.read()):
+    if runtime and (measured := runtime.alerting.gauges.read()):
         text += generate_latest(_gauges(*measured))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
