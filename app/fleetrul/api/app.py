@@ -25,8 +25,12 @@ from fleetrul.storage.database import open_database
 _BUSIEST = ("readings", "predictions", "units")
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    """Opens the database now, and closes it when the application's lifespan ends."""
+def create_app(settings: Settings | None = None, *, check_access: bool = True) -> FastAPI:
+    """Opens the database now, and closes it when the application's lifespan ends.
+
+    Without `check_access` no key is asked for. That is only for a command that has the database
+    itself, and calls the application in its own process, never through a socket.
+    """
     settings = settings or read_settings()
     runtime = Runtime(open_database(settings=settings), settings)
 
@@ -53,7 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     # One flat list: an included router is matched twice a request.
     app.router.routes[:0] = [*_api_routes(), *dashboard.router.routes]
     answer_with_problems(app)
-    install_guards(app, Keys(runtime.database), settings)
+    install_guards(app, Keys(runtime.database) if check_access else None, settings)
     app.add_middleware(KeepEscapes)
     if settings.path_prefix:
         app.add_middleware(StripPrefix, prefix=settings.path_prefix)

@@ -14,13 +14,14 @@ from fleetrul.service.keys import Keys
 from fleetrul.settings import Settings
 
 
-def install_guards(app: FastAPI, keys: Keys, settings: Settings) -> None:
-    """Guard all the routes of `app`, and add `/metrics`."""
+def install_guards(app: FastAPI, keys: Keys | None, settings: Settings) -> None:
+    """Guard all the routes of `app`, and add `/metrics`. Without `keys`, anyone is let in."""
     app.add_api_route("/metrics", metrics, include_in_schema=False)
     document_keys(app)
     # The last one added is the first to see a request.
     app.add_middleware(BodyLimit, settings=settings)
-    app.add_middleware(AccessGuard, keys=RecentKeys(keys), settings=settings)
+    if keys is not None:
+        app.add_middleware(AccessGuard, keys=RecentKeys(keys), settings=settings)
     app.add_middleware(CrossSiteGuard)
     app.add_middleware(RequestLog)
     app.add_middleware(RequestMetrics)
