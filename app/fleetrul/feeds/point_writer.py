@@ -1,13 +1,12 @@
 """Stores a body of line protocol. A bad line is refused, and the others are stored."""
 
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fleetrul.data.tables.limits import MOST_COLUMNS
 from fleetrul.data.tables.opening import GZIP, gunzipped
 from fleetrul.errors import InputError, LimitError
-from fleetrul.feeds.line_protocol import Point, parse_points
+from fleetrul.feeds.line_protocol import parse_points
 from fleetrul.feeds.log import complain
 from fleetrul.feeds.point_mapping import Observation, PointMapping
 from fleetrul.feeds.receipt import RefusedLine, WriteReceipt
@@ -80,25 +79,23 @@ def _read(
     if content.startswith(GZIP):
         content = gunzipped(content, "The request", runtime.settings.max_body_bytes)
     mapping = PointMapping(model, precision, unit_tag, now=round(time.time(), 6))
-    gathered = _gather(parse_points(content), mapping, submission.limit)
+    gathered = _gather(content, mapping, submission.limit)
     for (unit, moment, dated), sensors in gathered.values.items():
         submission.add(unit, Reading.of(moment, sensors), dated)
     gathered.values.clear()
     return gathered, [*mapping.warnings]
 
 
-def _gather(
-    points: Iterable[tuple[int, Point | InputError]], mapping: PointMapping, most: int
-) -> _Gathered:
-    gathered, fields = _Gathered(), 0
-    for count, (line, point) in enumerate(points, 1):
-        fields += len(point.fields) + len(point.tags) if isinstance(point, Point) else 0
-        if count > most or (count > 1 and fields > most * _FIELDS_PER_READING):
-            raise LimitError(
-                f"The request holds more than the limit of {most:,} lines, or "
-                f"{most * _FIELDS_PER_READING:,} tags and fields. Send it in parts, or raise "
-                "FLEETRUL_MAX_BATCH_READINGS."
-            )
+def _gather(content: bytes, mapping: PointMapping, most: int) -> _Gathered:
+    lines = content.count(b"\n", 0, -1) + 1
+    if lines > most or content.count(b"=") > max(most * _FIELDS_PER_READING, MOST_COLUMNS):
+        raise LimitError(
+            f"The request holds more than the limit of {most:,} lines, or of "
+            f"{_FIELDS_PER_READING} times as many tags and fields. Send it in parts, or raise "
+            "FLEETRUL_MAX_BATCH_READINGS."
+        )
+    gathered = _Gathered()
+    for line, point in parse_points(content):
         try:
             if isinstance(point, InputError):
                 raise point
