@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetrul.data.histories import UnitFacts
 from fleetrul.data.layout import LAYOUT_OPTIONS, Layout
+from fleetrul.data.load_options import RECORD_OPTIONS, Records
 from fleetrul.data.loading import read_running
 from fleetrul.data.names import match_attributes, match_sensors
 from fleetrul.errors import InputError
@@ -119,13 +120,14 @@ class Model:
         """A row for each unit in `data`, as `fleetrul predict` prints them.
 
         Pass the rows to `pandas.DataFrame` or `polars.DataFrame` for a frame. `columns` are the
-        column flags, for data that is laid out unlike the training data.
+        flags for reading, such as `events`, or `unit` for data unlike the training data.
         """
-        if unknown := sorted(set(columns) - set(LAYOUT_OPTIONS)):
+        if unknown := sorted(set(columns) - {*LAYOUT_OPTIONS, *RECORD_OPTIONS}):
             raise InputError(f'There is no option "{unknown[0]}" for predicting.')
         level, cap = _share(level, "level"), None if cap is None else _finite(cap, "cap", least=0)
         ahead = horizons(within)
-        histories, report = read_running(_sources(data), self._model, Layout.from_options(columns))
+        layout, records = Layout.from_options(columns), Records.from_options(columns)
+        histories, report = read_running(_sources(data), self._model, layout, records)
         _warn(notice.message for notice in report.warnings)
         return [row.cells for row in predict_units(self._model, histories, level, cap, ahead)]
 

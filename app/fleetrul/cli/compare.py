@@ -8,6 +8,7 @@ import typer
 from fleetrul.cli.console import print_table, showing_progress
 from fleetrul.cli.options import AsJson, Files, Jobs, tell_reading, with_layout
 from fleetrul.data.layout import Layout
+from fleetrul.data.load_options import Records
 from fleetrul.data.loading import read_training
 from fleetrul.errors import TrainingError
 from fleetrul.evaluation.comparison import USUAL_METHODS, chosen_methods, compare_methods
@@ -22,6 +23,7 @@ app = typer.Typer(add_completion=False)
 def compare(
     files: Files,
     layout: Layout,
+    records: Records,
     methods: Annotated[
         str, typer.Option(help='Methods to try, with commas between them, or "all".')
     ] = ",".join(USUAL_METHODS),
@@ -30,7 +32,7 @@ def compare(
 ) -> None:
     """Cross-validate several methods on the same histories, into one table. Stores nothing."""
     names = chosen_methods(methods)
-    histories, reading = read_training(files, layout)
+    histories, reading = read_training(files, layout, records=records)
     tell_reading(reading)
     with showing_progress(), using_workers(jobs, histories):
         trials = compare_methods(histories, names)

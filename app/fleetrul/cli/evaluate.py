@@ -1,18 +1,20 @@
 """`fleetrul evaluate`: how accurate and how well calibrated a model is."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fleetrul.cli.console import print_table, say, showing_progress, warn
+from fleetrul.cli.console import print_table, showing_progress, warn
 from fleetrul.cli.options import AsJson, Cap, Files, Fleet, Version, tell_reading, with_layout
+from fleetrul.cli.report_files import check_report_path, write_report
 from fleetrul.dashboard.report import render_report
 from fleetrul.data.layout import Layout
+from fleetrul.data.load_options import Records
 from fleetrul.data.loading import read_lives, read_running
 from fleetrul.data.truth import read_truth
-from fleetrul.errors import InputError
 from fleetrul.evaluation import assessment
 from fleetrul.evaluation.tables import evaluation_tables
 from fleetrul.service.models import find_model
@@ -27,6 +29,7 @@ def evaluate(
     files: Files,
     fleet: Fleet,
     layout: Layout,
+    records: Records,
     truth: Annotated[
         Path | None,
         typer.Option(
@@ -50,11 +53,16 @@ def evaluate(
 ) -> None:
     """Score a model's accuracy and calibration, beside what age alone would give."""
     if report:
-        _check_report_path(report)
+        check_report_path(report)
     with open_database() as database:
         found = find_model(database, fleet, version)
-    histories, reading = (read_running if truth else read_lives)(files, found.model, layout)
+    histories, reading = (read_running if truth else read_lives)(
+        files, found.model, layout, records
+    )
     tell_reading(reading)
+    if truth:  # An asset that is down, or has not run since its renewal, has no life to score.
+        in_service = (u for u in histories.units if not (u.failed or u.awaits_first_run))
+        histories = replace(histories, units=tuple(in_service))
     lives_left = read_truth(truth, [unit.unit for unit in histories.units]) if truth else None
     with showing_progress():
         evaluation = assessment.evaluate(found.model, histories, lives_left, cap, lead_time)
@@ -62,7 +70,7 @@ def evaluate(
     figures = evaluation.figures
     subject = f"{fleet}, version {found.version} ({figures.method})"
     if report:
-        _write(report, render_report(evaluation, subject, [file.name for file in files]))
+        write_report(report, render_report(evaluation, subject, [file.name for file in files]))
     try:
         if as_json:
             print(figures.model_dump_json(indent=2))
@@ -80,19 +88,3 @@ def _print_figures(figures: assessment.Figures, subject: str) -> None:
         print()
         print_table(table.header, table.rows, table.title)
         print(table.wrapped_note)
-
-
-def _check_report_path(path: Path) -> None:
-    """Refuse before the long work, and never write over a data file named by mistake."""
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report {path}: the report is a web page. End its name in .html.")
-    if not path.parent.is_dir():
-        raise InputError(f"--report {path}: there is no folder {path.parent}. Create it first.")
-
-
-def _write(path: Path, page: str) -> None:
-    try:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"--report {path}: it cannot be written. {error.strerror}.") from None
-    say(f"Wrote {path}.")

@@ -11,6 +11,7 @@ import typer
 
 from fleetrul.cli.console import say, warn
 from fleetrul.data.layout import Layout
+from fleetrul.data.load_options import RECORD_OPTIONS, Records
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.errors import InputError
 from fleetrul.methods.registry import DEFAULT_METHOD, METHOD_NAMES
@@ -57,10 +58,11 @@ def _option(panel: str, metavar: str | None, text: str, *names: str, kind: Any =
     return Annotated[kind | None, option]
 
 
+_PLANT = "A plant's exports"
 _LAYOUT = {
     "unit": _option("Columns", "COLUMN", "The unit's id."),
     "time": _option("Columns", "COLUMN", "The unit's age, or a timestamp."),
-    "failed": _option("Columns", "COLUMN[=VALUE]", "Marks failure. Other units are censored."),
+    "failed": _option("Columns", "COLUMN[=A,B]", "Marks failure; also COLUMN!=A, or last-row."),
     "fails_at": _option("Columns", "RULE", "Failure as a threshold, such as 'wear>=10'."),
     "mode": _option("Columns", "COLUMN", "The failure mode, where it is known."),
     "conditions": _option("Columns", "A,B", "Operating conditions, such as load or speed."),
@@ -69,6 +71,16 @@ _LAYOUT = {
     "keep": _option("Columns", "A,B", "Sensors to keep, even if they look like a leak."),
     "start": _option("Columns", "COLUMN", "When the unit was new. Default: its first timestamp."),
     "time_unit": _option("Columns", "NAME", "The measure of age. Timestamps default to hours."),
+    "events": _option(
+        _PLANT, "FILE", "A log of failures and renewals. May repeat.", kind=list[Path]
+    ),
+    "assets": _option(_PLANT, "FILE", "A register of the units' attributes.", kind=list[Path]),
+    "tags": _option(_PLANT, "PATTERN", "The parts of a tag or a file's name: '{unit}.{sensor}'."),
+    "every": _option(_PLANT, "PERIOD", "One reading for each period, such as 1h. Default: found."),
+    "running_when": _option(_PLANT, "RULE", "When a unit runs: 'Running=ON' or 'Current>5'."),
+    "failure_when": _option(_PLANT, "RULE", "The events that are failures: 'Type=Breakdown'."),
+    "renewal_when": _option(_PLANT, "RULE", "The events that renew a unit: 'Type=Overhaul'."),
+    "missing": _option("Ambiguous files", "A,B", "Further words or codes for a missing value."),
     "date_order": _option("Ambiguous files", "dmy|mdy|ymd", "The order in dates like 01/02/2024."),
     "decimal": _option("Ambiguous files", "MARK", "The decimal mark, '.' or ','."),
     "encoding": _option("Ambiguous files", "NAME", "For text not in Unicode or Windows-1252."),
@@ -89,8 +101,12 @@ _TRAINING = {
 def with_layout(
     command: Command | None = None, *, without: Sequence[str] = ()
 ) -> Callable[..., Any]:
-    """Give a command the column flags. It receives them as `layout`."""
-    decorate = _grouping("layout", _LAYOUT, without, Layout.from_options)
+    """Give a command the flags for reading. It receives them as `layout` and `records`."""
+
+    def build(flags: dict[str, Any]) -> dict[str, Any]:
+        return {"layout": Layout.from_options(flags), "records": Records.from_options(flags)}
+
+    decorate = _grouping(("layout", "records"), _LAYOUT, without, build)
     return decorate(command) if command else decorate
 
 
@@ -103,9 +119,9 @@ def with_recipe(
         flags["name_mode"] = _pairs(flags.get("name_mode"), "--name-mode OLD=NEW")
         settings = _pairs(flags.get("settings"), "--set NAME=VALUE")
         flags["settings"] = {name: _typed(value) for name, value in settings.items()}
-        return load_recipe(flags.pop("recipe", None), flags)
+        return {"recipe": load_recipe(flags.pop("recipe", None), flags)}
 
-    decorate = _grouping("recipe", _TRAINING | _LAYOUT, without, build)
+    decorate = _grouping(("recipe",), _TRAINING | _LAYOUT, without, build)
     return decorate(command) if command else decorate
 
 
@@ -120,25 +136,29 @@ def tell_reading(report: ReadingReport) -> None:
 
 
 def _grouping(
-    name: str,
+    names: Sequence[str],
     options: Mapping[str, Any],
     without: Sequence[str],
     build: Callable[[dict[str, Any]], Any],
 ) -> Callable[[Command], Command]:
-    """A decorator that shows Typer the `options` in place of the parameter `name`."""
-    added = [
-        inspect.Parameter(option, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for option, kind in options.items()
-        if option not in without
-    ]
+    """A decorator that shows Typer the `options` in place of the parameters `names`."""
 
     def decorate(command: Command) -> Command:
+        parameters = inspect.signature(command).parameters
+        unread = () if {"records", "recipe"} & {*parameters} else RECORD_OPTIONS
+        added = [
+            inspect.Parameter(option, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for option, kind in options.items()
+            if option not in (*without, *unread)
+        ]
+
         @wraps(command)
         def run(**arguments: Any) -> None:
             flags = {option.name: arguments.pop(option.name) for option in added}
-            command(**arguments, **{name: build(flags)})
+            built = build(flags)
+            command(**arguments, **{name: built[name] for name in names if name in parameters})
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+        own = [p for p in parameters.values() if p.name not in names]
         vars(run)["__signature__"] = inspect.Signature([*own, *added])
         run.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
         return run

@@ -8,6 +8,7 @@ from fleetrul.cli.console import showing_progress, warn
 from fleetrul.cli.options import Cap, Files, Fleet, Level, Version, tell_reading, with_layout
 from fleetrul.data.export import csv_text
 from fleetrul.data.layout import Layout
+from fleetrul.data.load_options import Records
 from fleetrul.data.loading import read_running
 from fleetrul.evaluation.prediction_table import horizons, predict_units, warnings_by_kind
 from fleetrul.service.models import find_model
@@ -22,6 +23,7 @@ def predict(
     files: Files,
     fleet: Fleet,
     layout: Layout,
+    records: Records,
     level: Level = 0.9,
     cap: Cap = None,
     within: Annotated[
@@ -35,7 +37,7 @@ def predict(
     with open_database() as database:
         model = find_model(database, fleet, version).model
     with showing_progress():
-        histories, report = read_running(files, model, layout)
+        histories, report = read_running(files, model, layout, records)
         rows = predict_units(model, histories, level, cap, ahead)
     tell_reading(report)
     for message in warnings_by_kind(rows):

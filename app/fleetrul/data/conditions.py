@@ -39,6 +39,10 @@ class Condition:
             equal = bool(words) and key(label) in map(key, [*words, ",".join(self.values)])
         return equal == (self.operator == "=")
 
+    def state_of(self, label: str) -> float:
+        """The number that a cell is read as, in a column of words. 1 and 0 stand for themselves."""
+        return float(label == "1" if label in ("0", "1") else self.accepts(label))
+
     def holds(self, numbers: Array) -> Mask:
         """Whether each number meets it. A column of words is read as 1 where it does, else 0."""
         if self.on_words:

@@ -67,6 +67,11 @@ class History:
         return self.one_life_of or self.unit
 
     @property
+    def awaits_first_run(self) -> bool:
+        """Whether it has only the empty reading at age 0 that stands in for none."""
+        return bool(self.calendar and self.end == 0 and np.isnan(self.values).all())
+
+    @property
     def entry(self) -> float:
         """The age at which the unit came under observation."""
         return float(self.times[0]) if self.entered is None else self.entered

@@ -138,10 +138,8 @@ class Layout:
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """From flags, a recipe or `as_options`. A list may be one comma-separated text."""
-        values = {
-            name: _option(name, value) for name, value in options.items() if value is not None
-        }
-        layout = cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
+        given = [f.name for f in fields(cls) if options.get(f.name) is not None]
+        layout = cls(**{name: _option(name, options[name]) for name in given})
         for name, choices in (("date_order", DATE_ORDERS), ("decimal", (".", ","))):
             if (value := getattr(layout, name)) not in (None, *choices):
                 allowed = " or ".join(f'"{choice}"' for choice in choices)

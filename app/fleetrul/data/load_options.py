@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 from fleetrul.data.layout import Layout
@@ -47,6 +48,8 @@ class Request:
     """`flags` are the user's choices now, and `remembered` those from training.
 
     `outcomes` asks for failures and modes, and `spare` for the sensors that `model` does not read.
+    A `strict` reading, for the service, refuses NaN and infinity. One for `sending` to the service
+    wants the failures that are stated, and infers none.
     """
 
     flags: Layout
@@ -56,7 +59,19 @@ class Request:
     spare: bool = True
     report: ReadingReport = field(default_factory=ReadingReport)
     records: Records = NO_RECORDS
+    strict: bool = False
+    sending: bool = False
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         return self.flags.over(self.remembered)
+
+    @property
+    def last_failures(self) -> bool:
+        """Whether a mark on a unit's last row counts. `predict` reads such a unit as running."""
+        return self.outcomes or self.sending
+
+    @property
+    def has_failure_rules(self) -> bool:
+        """Whether something other than a column of the readings says which units failed."""
+        return bool(self.records.events or self.layout.fails_at)

@@ -9,9 +9,39 @@ from fleetrul.notices import Notice
 _MOST_OF_A_KIND = 15
 
 
+@dataclass(frozen=True)
+class LifeSummary:
+    """A life that `began` and `ended` at timestamps or ages. It "failed", or was "renewed", or is
+    "running". `age` is that of its last reading.
+    """
+
+    began: str | float
+    ended: str | float | None
+    outcome: str
+    mode: str | None
+    age: float
+    readings: int
+
+
+@dataclass
+class AssetSummary:
+    """An asset's lives, and the time that they cover and that it ran, in the measure of age."""
+
+    lives: list[LifeSummary] = field(default_factory=list)
+    elapsed: float = 0.0
+    running: float = 0.0
+
+    @property
+    def running_share(self) -> float | None:
+        return min(1.0, self.running / self.elapsed) if self.elapsed else None
+
+
 @dataclass
 class ReadingReport:
-    """Each step of reading adds to it. `roles` says where the unit, time and so on came from."""
+    """Each step of reading adds to it. `roles` says where the unit, time and so on came from.
+
+    `assets` are summed up when events, marks or a period made lives of their rows.
+    """
 
     files: list[str] = field(default_factory=list)
     formats: list[str] = field(default_factory=list)
@@ -19,6 +49,8 @@ class ReadingReport:
     left_out: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: tuple[Notice, ...] = ()
+    counts: dict[str, int] = field(default_factory=dict)
+    assets: dict[str, AssetSummary] = field(default_factory=dict)
 
     def read(self, source: str, form: str) -> None:
         self.files.append(source)
@@ -29,6 +61,10 @@ class ReadingReport:
 
     def note(self, message: str) -> None:
         _add(self.notes, message)
+
+    def count(self, what: str, more: int) -> None:
+        if more:
+            self.counts[what] = self.counts.get(what, 0) + more
 
     def warn(self, code: str, message: str) -> None:
         alike = [notice.message for notice in self.warnings if notice.code == code]
@@ -44,11 +80,17 @@ class ReadingReport:
             *([f"Read {listing(self.files, 4)} ({'; '.join(self.formats)})"] if self.files else []),
             *(f"{role.capitalize()}: {'; '.join(found)}" for role, found in self.roles.items()),
             *(f"Left out ({reason}): {listing(names, 40)}" for reason, names in reasons.items()),
+            *(f"{what}: {count:,}" for what, count in self.counts.items()),
             *self.notes,
         ]
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"warnings": [notice._asdict() for notice in self.warnings]}
+        assets = [
+            {"unit": unit, "running_share": asset.running_share, "lives": [*map(vars, asset.lives)]}
+            for unit, asset in self.assets.items()
+        ]
+        warnings = [notice._asdict() for notice in self.warnings]
+        return vars(self) | {"warnings": warnings, "assets": assets}
 
 
 def _add(texts: list[str], text: str) -> None:

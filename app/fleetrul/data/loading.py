@@ -4,31 +4,34 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from fleetrul.data.assembly.assets import Assets, assemble
+from fleetrul.data.assembly.doubts import report_outcomes, warn_of_doubts
 from fleetrul.data.assembly.extraction import NO_FLAGS, read_inputs
-from fleetrul.data.assembly.facts import attributes_by_life
-from fleetrul.data.assembly.grouping import group
-from fleetrul.data.assembly.lives import ended_by_rule, with_outcomes, without_stray_modes
+from fleetrul.data.assembly.lives import histories_of, without_stray_modes
 from fleetrul.data.assembly.merging import merged
+from fleetrul.data.assembly.periods import with_rules, with_running_share
+from fleetrul.data.assembly.thresholds import ended_by_rule
 from fleetrul.data.columns.selection import select_columns
-from fleetrul.data.histories import Histories, History, UnitFacts
+from fleetrul.data.histories import Histories
 from fleetrul.data.layout import Layout, flag
-from fleetrul.data.load_options import Request
+from fleetrul.data.load_options import NO_RECORDS, Records, Request
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import Trained, find, listing, natural_order, suggestion
 from fleetrul.errors import InputError
 
 
 def read_training(
-    sources: Sequence[Any], layout: Layout = NO_FLAGS, stored: Histories | None = None
+    sources: Sequence[Any],
+    layout: Layout = NO_FLAGS,
+    stored: Histories | None = None,
+    records: Records = NO_RECORDS,
 ) -> tuple[Histories, ReadingReport]:
     """Histories to train on, from `sources` and from lives that a service has `stored`.
 
     Units come in the order of their ids, so that the order of rows cannot change a model.
     """
     remembered = replace(stored.layout, left_out=()) if stored else NO_FLAGS
-    request = Request(layout, remembered, outcomes=True)
+    request = Request(layout, remembered, outcomes=True, records=records)
     if stored is None:
         histories = _read(sources, request)
     else:
@@ -36,28 +39,28 @@ def read_training(
     report = request.report
     units = sorted(histories.units, key=lambda unit: natural_order(unit.unit))
     histories = _with_named_columns(replace(histories, units=tuple(units)), request)
-    _warn_of_calendar_time(histories, report)
-    _warn_of_stray_rows(histories, report)
-    _warn_of_unlabelled_units(histories, report)
-    histories = select_columns(
-        ended_by_rule(histories, report), histories, layout.attributes, report
-    )
+    warn_of_doubts(histories, request)
+    ended = ended_by_rule(histories, report)
+    histories = select_columns(ended, histories, request)
     return without_stray_modes(_without_failures_at_zero(histories, report)), report
 
 
 def read_running(
-    sources: Sequence[Any], model: Trained, layout: Layout = NO_FLAGS
+    sources: Sequence[Any], model: Trained, layout: Layout = NO_FLAGS, records: Records = NO_RECORDS
 ) -> tuple[Histories, ReadingReport]:
-    """Every reading of every unit, in the model's columns. No unit counts as failed."""
-    request = Request(layout, model.layout, model, spare=False)
+    """Each unit's present life, in the model's columns.
+
+    It has failed only if an event says so and it has not run since.
+    """
+    request = Request(layout, model.layout, model, spare=False, records=records)
     return _for_model(_read(sources, request), model, request.report), request.report
 
 
 def read_lives(
-    sources: Sequence[Any], model: Trained, layout: Layout = NO_FLAGS
+    sources: Sequence[Any], model: Trained, layout: Layout = NO_FLAGS, records: Records = NO_RECORDS
 ) -> tuple[Histories, ReadingReport]:
-    """As `read_running`, but with failures, censoring and modes as training would find them."""
-    request = Request(layout, model.layout, model, outcomes=True, spare=False)
+    """As `read_running`, but every life, with its outcome and mode as training would find them."""
+    request = Request(layout, model.layout, model, outcomes=True, spare=False, records=records)
     histories = _read(sources, request)
     if rule := histories.layout.fails_at:
         rule = replace(rule, sensor=_named(rule.sensor, "fails_at", histories.columns))
@@ -66,37 +69,42 @@ def read_lives(
     return _for_model(histories, model, request.report), request.report
 
 
+def read_assets(
+    sources: Sequence[Any],
+    model: Trained | None = None,
+    layout: Layout = NO_FLAGS,
+    records: Records = NO_RECORDS,
+) -> Assets:
+    """The raw values, events and attributes of every life, as a service should be sent them."""
+    remembered = model.layout if model else NO_FLAGS
+    request = Request(layout, remembered, model, records=records, sending=True)
+    return assemble(read_inputs(sources, request), request)
+
+
 def _read(sources: Sequence[Any], request: Request) -> Histories:
-    readings = read_inputs(sources, request)
-    grouped = group(readings)
-    parts = map(grouped.of, range(len(readings.unit_ids)))
-    lives = [grouped.rows[part] for part in parts]
-    attributes = attributes_by_life(readings, lives, first=request.outcomes)
-    life_table = len(grouped.rows) == len(lives)
-    units = []
-    for number, (unit, rows) in enumerate(zip(readings.unit_ids, lives, strict=True)):
-        started = readings.starts is not None and not np.isnan(readings.starts[rows]).all()
-        facts = UnitFacts(attributes[number], age_known=started or not readings.stamped)
-        units.append(
-            History(
-                unit,
-                grouped.ages[grouped.of(number)],
-                readings.values[rows],
-                failed=False,
-                entered=0.0 if life_table else None,
-                facts=facts,
-            )
+    assets = assemble(read_inputs(sources, request), request)
+    layout = with_rules(assets, request)
+    histories = histories_of(assets, layout, request)
+    if not histories.units:
+        raise InputError(
+            f"No unit is ever running, as --running-when '{layout.running}' has it."
+            if layout.running
+            else "The sensors have no values."
         )
+    if request.model is None:
+        layout = with_running_share(layout, request)
+        if any(life.start is not None for life in assets.lives) and layout.running:
+            histories = histories_of(assets, layout, request)  # Ages before the log use the share.
+        histories = replace(histories, layout=layout)
     if request.outcomes:
-        units = with_outcomes(units, readings, grouped)
-    if readings.stamped and readings.starts is None and request.remembered.start:
+        report_outcomes(histories, request)
+    if assets.readings.stamped and not layout.start and request.remembered.start:
         request.report.warn(
             "no_start",
             f'The model counts age from "{request.remembered.start}", which is not here. Age is '
             "counted from each unit's first reading.",
         )
-    names = tuple(name for name in readings.attributes if name not in request.report.left_out)
-    return Histories(readings.columns, tuple(units), layout=readings.layout, attributes=names)
+    return histories
 
 
 def _for_model(histories: Histories, model: Trained, report: ReadingReport) -> Histories:
@@ -142,42 +150,6 @@ def _named(name: str, option: str, columns: Sequence[str]) -> str:
             f"{suggestion(name, columns)} There are: {listing(columns, 40)}."
         )
     return found
-
-
-def _warn_of_calendar_time(histories: Histories, report: ReadingReport) -> None:
-    spans = [unit.times[0] / unit.times[-1] for unit in histories.units if len(unit.times) > 1]
-    if spans and np.median(spans) > 0.9:
-        report.warn(
-            "late_start",
-            "Most units are first read in the last tenth of their time. If time is a calendar "
-            'and not an age, name the column "timestamp", or name each unit\'s start with --start.',
-        )
-
-
-def _warn_of_stray_rows(histories: Histories, report: ReadingReport) -> None:
-    """A mistyped id makes a unit of one row, which would pass for an early failure."""
-    strays = [u.unit for u in histories.units if u.failed and u.end and len(u.times) == 1]
-    if (
-        strays
-        and not histories.layout.failed
-        and np.median([len(unit.times) for unit in histories.units]) >= 10
-    ):
-        report.warn(
-            "single_reading",
-            f"These units have one reading, and are taken to have failed: {listing(strays)}. "
-            "Check that their ids are not mistyped.",
-        )
-
-
-def _warn_of_unlabelled_units(histories: Histories, report: ReadingReport) -> None:
-    """With no column of outcomes, a blank mode may mean "unknown" or "has not failed"."""
-    layout, blank = histories.layout, [u.unit for u in histories.units if u.failed and not u.mode]
-    if layout.mode and not (layout.failed or layout.fails_at) and blank:
-        report.warn(
-            "not_run_to_failure",
-            f"Units with no failure mode are taken to have failed: {listing(blank)}. If they were "
-            'still running, label them "no failure", or add a column "failed".',
-        )
 
 
 def _without_failures_at_zero(histories: Histories, report: ReadingReport) -> Histories:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fleetrul.arrays import Array
 from fleetrul.data.layout import DATE_ORDERS
 from fleetrul.data.names import shortened
+from fleetrul.data.vocabulary import measure_of
 from fleetrul.errors import InputError
 
 SECONDS_PER = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
@@ -23,6 +24,35 @@ _MONTH_NUMBERS = {
     for length in (3, 4, len(name))
 }
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.A)
+# 2011 to 2039. The range is narrow, since a number outside it may well be an age in cycles.
+_UNIX_ERA = 1.3e9, 2.2e9
+_JAVA = re.compile(r"\w{3} (\w{3} \d\d?) (\d\d:\d\d:\d\d)(?: ([A-Z]{3,4}))? (\d{4})")
+# Hours from UTC. Where an abbreviation has several meanings, this is North America's or Europe's.
+_ZONES = {
+    "PST": -8,
+    "PDT": -7,
+    "MST": -7,
+    "MDT": -6,
+    "CST": -6,
+    "CDT": -5,
+    "EST": -5,
+    "EDT": -4,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+    "MSK": 3,
+    "SGT": 8,
+    "JST": 9,
+    "KST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+}
 _WRITTEN = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
     (?P<first>\d{1,4}|[a-z]{3,9})[-/.\ ]\ ?(?P<second>\d\d?|[a-z]{3,9})[-/.,\ ]\ ?(?P<third>\d{1,4})
@@ -32,8 +62,39 @@ _WRITTEN = re.compile(
 )
 
 
+def unix_scale(number: float) -> int | None:
+    """The ticks in a second, if `number` is a present-day Unix time in s, ms, µs or ns."""
+    earliest, latest = _UNIX_ERA
+    return next((1000**k for k in range(4) if earliest <= number / 1000**k <= latest), None)
+
+
+def parse_duration(text: str, time_unit: str | None) -> float:
+    """The seconds in "1h" or "15 min". A bare number counts in the measure of age."""
+    match = re.fullmatch(r"(\d*\.?\d+) ?([a-z]*)", text.strip().lower())
+    word = match[2] if match else "?"
+    measure = {"m": "minutes", "w": "weeks"}.get(word) or measure_of(word) if word else time_unit
+    calendar = (time_unit or DEFAULT_TIME_UNIT) in SECONDS_PER
+    understood = not word or measure == time_unit or (calendar and measure in SECONDS_PER)
+    if not (match and understood and float(match[1]) > 0 and (measure or not word)):
+        raise InputError(
+            f'--every takes a length of time such as 30s, 15min, 1h or 1d, not "{shortened(text)}".'
+            + f" The times here count {time_unit}, so give a number." * (not calendar)
+        )
+    return float(match[1]) * SECONDS_PER.get(measure or "", 1.0)
+
+
+def format_duration(seconds: float, time_unit: str | None) -> str:
+    if time_unit not in SECONDS_PER:
+        return f"{seconds:g} {time_unit or ''}".strip()
+    short = {"d": 86400, "h": 3600, "min": 60}
+    name = next((name for name, length in short.items() if seconds % length == 0), "s")
+    return f"{seconds / short.get(name, 1):g}{name}"
+
+
 def looks_like_timestamp(text: str) -> bool:
-    return _WRITTEN.fullmatch(text) is not None and any(_read(text, o) for o in DATE_ORDERS)
+    return _WRITTEN.fullmatch(_from_java(text)) is not None and any(
+        _read(text, o) for o in DATE_ORDERS
+    )
 
 
 def parse_timestamp(text: str, date_order: str | None = None) -> float:
@@ -115,10 +176,18 @@ def _read(text: str, order: str) -> datetime | None:
     except ValueError:
         pass  # It may still be a looser form, such as one with a one-digit hour.
     try:
-        match = _WRITTEN.fullmatch(text)
+        match = _WRITTEN.fullmatch(_from_java(text))
         return match and _in_range(datetime.fromisoformat(_date(match, order) + _clock(match)))
     except (KeyError, ValueError):
         return None
+
+
+def _from_java(text: str) -> str:
+    """ "Thu Jan 11 00:00:00 PST 2024" in a form that is read. Other text is left as it is."""
+    if (match := _JAVA.fullmatch(text)) is None:
+        return text
+    day, clock, zone, year = match.groups()
+    return f"{day} {year} {clock}{f'{_ZONES[zone]:+03}' if zone in _ZONES else zone or ''}"
 
 
 def _in_range(moment: datetime) -> datetime | None:

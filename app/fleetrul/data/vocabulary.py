@@ -38,10 +38,10 @@ _CALENDAR = "(reading|sample|event|measurement|utc|local|unix)?(timestamp|dateti
 # A role that starts with "maybe" needs the column's contents to bear it out.
 _PATTERNS = {
     "unit": f"({_THINGS}){_NUMBERED}|unit|engine|asset|specimen|machine|equipment|serial|esn",
-    "maybe unit": f"(case|sample|test|run|part){_NUMBERED}|case|id|sn|name|tag",
+    "maybe unit": f"(case|sample|test|run|part){_NUMBERED}|case|id|sn|name|tag|host",
     "unit or sensor": _THINGS,
     "maybe time": "t|ts|step|timestep|run|sample|seq|sequence|epoch|period|visit|s|h|hr|d|sec|min",
-    "calendar": f"{_CALENDAR}(utc|s|ms)?|unixtime",
+    "calendar": f"{_CALENDAR}(utc|s|ms)?|unixtime|tstamp|lastchanged",
     "time": f"({_RUNNING})?((time|age|odometer)(in)?({_ANY_MEASURE}|utc)?|mileage"
     f"|({_SPELT_OUT})(count|no|number|index|id|run|inservice)?)",
     "start": "(start|install|installation|commissioning|inservice)(date|time)"
@@ -61,7 +61,30 @@ _PATTERNS = {
     f"|lifetime|lifespan|life|eol|(time|{_ANY_MEASURE})(to|until|at)fail(ure)?"
     f"|failure(time|cycle|age))({_ANY_MEASURE}|capped|clipped)?",
 }
-_COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
+# In a table with a row for each value.
+_TAG_PATTERNS = {
+    "tag": "tag(name|path|id)|(pi|data)?point(name|id)?|entityid|field|nodeid|itemid|fqn"
+    "|(sensor|signal|metric|variable|parameter|channel|series|attribute)(name|id|type)?",
+    "maybe tag": "tag|name|path|key|item|topic|measurement|measure|property",
+    "value": "(tag|sensor|numeric|float|double|measured|v)?value|val",
+    "maybe value": "state|reading|mean|average|avg|result",
+    "quality": "(data|opc|value)?quality(code)?|statuscode|status|(is)?good|dataintegrity",
+    "doubt": "(is)?(questionable|bad)",
+    "measure": "(eng(ineering)?)?units?|uom|unitofmeasure(ment)?|description|descriptor",
+}
+# In a log of events.
+_EVENT_PATTERNS = {
+    "failed at": "(failure|failed|fail|breakdown|malfunction|malf|broke)(start)?(date|time|at|on"
+    "|timestamp|datetime|cycle|age)|malf(unction)?start|(date|time)offailure",
+    "installed": "(install(ation)?|commissioning|inservice)(date|time)"
+    "|(installed|commissioned)(at|on)?",
+    "kind": "(event|order|work|job|maintenance|activity|notification|wo)?(type|kind|category|class)"
+    "|event|action|activity|job",
+    "cause": "(failure|fault|fail|root)?(mode|cause)(code)?|(failure|fault)(type|code|class)"
+    "|causeoffailure",
+    "maybe cause": "(failed)?(component|part|subsystem)|failure|fault|problem(code)?|damage|reason",
+    "note": "(short|long)?(notes?|remarks?|comments?|description|text)|details|summary",
+}
 _LIFETIME = re.compile(f"(life(time|span)?|duration|survivaltime|ttf)(in)?({_ANY_MEASURE})?")
 _OUTCOME_WORD = re.compile(
     "fail|fault|broke|break(?!er)|downtime|repair|replace|scrap|remov|retire|dead|death|censor|"
@@ -70,11 +93,26 @@ _OUTCOME_WORD = re.compile(
 _BRACKETS = re.compile(r"[(\[（].*[)\]）]\s*$")  # noqa: RUF001
 
 
-@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """The role that a column's name suggests, such as "time" for "Operating hours (h)"."""
-    bare = key(_BRACKETS.sub("", name[:100])) or key(name[:100])
-    return next((role for role, words in _COMPILED.items() if words.fullmatch(bare)), None)
+    return _roles(name[:100])[0]
+
+
+def tag_role_of(name: str) -> str | None:
+    return _roles(name[:100])[1]
+
+
+def event_role_of(name: str) -> str | None:
+    return _roles(name[:100])[2]
+
+
+@lru_cache(maxsize=4096)
+def _roles(name: str) -> list[str | None]:
+    bare = key(_BRACKETS.sub("", name)) or key(name)
+    return [
+        next((role for role, words in patterns.items() if re.fullmatch(words, bare)), None)
+        for patterns in (_PATTERNS, _TAG_PATTERNS, _EVENT_PATTERNS)
+    ]
 
 
 def names_a_lifetime(name: str) -> bool:

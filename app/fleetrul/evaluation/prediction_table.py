@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fleetrul.data.histories import Histories
 from fleetrul.data.names import listing, shortened
 from fleetrul.errors import InputError
 from fleetrul.methods.model import Model, Prediction
 from fleetrul.notices import Notice
+from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.progress import track
 from fleetrul.rounding import rounded, rounded_probability
 
 _UNITS_WORTH_PROGRESS = 500
+_FAILED = Notice("failed", "It has failed, and has not run since.")
+_NOT_RUN = Notice(
+    "no_readings", "It has not run in its present life, so this is a new unit's life."
+)
 
 
 class PredictionRow(NamedTuple):
@@ -41,6 +49,10 @@ def predict_units(
         prediction = model.predict_from(
             unit.times, histories.values_of(unit, model.columns), unit.facts
         )
+        if unit.failed:
+            prediction = _as_failed(prediction)
+        elif unit.awaits_first_run:
+            prediction = replace(prediction, warnings=(_NOT_RUN,))
         cells = _cells(unit.unit, prediction, level, cap, within)
         rows.append(PredictionRow(cells, prediction.warnings))
     if all(row.cells["more_than"] is None for row in rows):
@@ -71,6 +83,11 @@ def warnings_by_kind(rows: Sequence[PredictionRow]) -> Iterator[str]:
         first, *others = by_unit
         also = f" Also {code}: {listing(others, 8)}." if others else ""
         yield f"Unit {shortened(first)}: {by_unit[first]}{also}"
+
+
+def _as_failed(prediction: Prediction) -> Prediction:
+    none_left = RulDistribution.from_cdf(np.zeros(1), np.ones(1))
+    return replace(prediction, rul=none_left, more_than=None, warnings=(_FAILED,))
 
 
 def _cells(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fleetrul.data.layout import LAYOUT_OPTIONS, Layout, flag
+from fleetrul.data.load_options import NO_RECORDS, RECORD_OPTIONS, Records
 from fleetrul.data.names import suggestion
 from fleetrul.errors import InputError
 from fleetrul.training.options import TrainingOptions
@@ -29,6 +30,7 @@ class Recipe:
 
     layout: Layout
     options: TrainingOptions
+    records: Records = NO_RECORDS
 
 
 def load_recipe(path: Path | None, flags: Mapping[str, Any] | None = None) -> Recipe:
@@ -52,7 +54,18 @@ def load_recipe(path: Path | None, flags: Mapping[str, Any] | None = None) -> Re
     if options.folds != 0 and not 2 <= options.folds <= _MOST_FOLDS:
         raise InputError(f"{flag('folds')} must be from 2 to {_MOST_FOLDS}, or 0 for none.")
     layout = Layout.from_options({name: values.get(name) for name in LAYOUT_OPTIONS})
-    return Recipe(layout, options)
+    if path:  # A recipe's files are beside it, wherever the command is run.
+        for name in RECORD_OPTIONS:
+            if name in written and name not in given:
+                values[name] = _beside(path, name, written[name])
+    return Recipe(layout, options, Records.from_options(values))
+
+
+def _beside(recipe: Path, option: str, written: Any) -> list[Path]:
+    names = written if isinstance(written, list) else [written]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"{recipe}: {option} must be a path or a list of paths, not {written!r}.")
+    return [recipe.parent / name for name in names]
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -70,7 +83,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _checked(written: Mapping[str, Any], place: str) -> dict[str, Any]:
     values = {name.replace("-", "_"): value for name, value in written.items()}
-    known = (*_KINDS, *LAYOUT_OPTIONS)
+    known = (*_KINDS, *LAYOUT_OPTIONS, *RECORD_OPTIONS)
     for name, value in values.items():
         if name not in known:
             raise InputError(

@@ -27,7 +27,7 @@ def gather(
     checked_settings(recipe.options)
     if stored is not None and not (stored.units or sources):
         raise InputError("The service has no readings for this fleet yet. Name files to train on.")
-    return read_training(sources, recipe.layout, stored)
+    return read_training(sources, recipe.layout, stored, recipe.records)
 
 
 def train(

@@ -53,9 +53,10 @@ def test_a_status_of_0_and_1_is_not_guessed():
     assert lives_of(read(frame, failed="status=0")[0]) == EXPECTED
 
 
-def test_an_unrecognised_mark_of_failure_is_a_warning():
+def test_an_unrecognised_mark_of_failure_is_refused():
     frame = FLEET.with_columns(kaputt=(BROKE & LAST).cast(int))
-    assert codes(read(frame)[1]) == ["possible_outcome"]
+    with pytest.raises(InputError, match="--failed 'kaputt=1'"):
+        read(frame)
     assert lives_of(read(frame, failed="kaputt")[0]) == EXPECTED
 
 
@@ -152,5 +153,5 @@ def test_blanks_that_may_mean_still_running_draw_a_warning(column, tmp_path):
 
 
 def test_the_flag_suggested_for_an_unnamed_mark_has_its_value():
-    report = read(FLEET.with_columns(good=marked(BROKE & LAST, 0, 1)))[1]
-    assert "--failed 'good=0'" in report.warnings[0].message
+    with pytest.raises(InputError, match="--failed 'good=0'"):
+        read(FLEET.with_columns(good=marked(BROKE & LAST, 0, 1)))

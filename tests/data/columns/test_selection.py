@@ -99,7 +99,7 @@ def test_useless_columns_are_left_out_and_listed():
 
 
 def test_a_sensor_that_is_mostly_text_is_a_warning():
-    frame = FLEET.with_columns(flow=pl.when(TIME % 4 == 0).then("wear").otherwise(pl.lit("Bad")))
+    frame = FLEET.with_columns(flow=pl.when(TIME % 4 == 0).then("wear").otherwise(pl.lit("Kaputt")))
     assert codes(read(frame)[1]) == ["mostly_text"]
 
 

@@ -1,30 +1,37 @@
 """From files, frames or a request's body to `Readings`. Every command and route reads this way."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fleetrul.arrays import Array
+from fleetrul.data.assembly.file_names import FileName, check_for_split_units, file_names
 from fleetrul.data.assembly.readings import Readings, joined
 from fleetrul.data.columns.attributes import read_attributes
 from fleetrul.data.columns.clock import Times, holds_timestamps, read_times, require_ages
-from fleetrul.data.columns.measurements import read_values
-from fleetrul.data.columns.outcomes import read_failures, read_modes, set_outcomes_aside
+from fleetrul.data.columns.measurements import model_spellings, read_values
+from fleetrul.data.columns.outcomes import Outcomes, read_outcomes, set_outcomes_aside
+from fleetrul.data.columns.possible_outcomes import check_for_outcomes
+from fleetrul.data.columns.quality import blank_bad_cells
 from fleetrul.data.columns.roles import Columns, time_column, unit_column, unit_column_by_contents
 from fleetrul.data.columns.unit_ids import Labels, units_from_column, units_from_restarts
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_options import Request
-from fleetrul.data.load_report import ReadingReport
-from fleetrul.data.names import Trained, find, key, listing
+from fleetrul.data.names import Trained, find, key, listing, unit_id
+from fleetrul.data.plant.influx_exports import without_query_details
+from fleetrul.data.plant.tag_tables import (
+    TagValues,
+    find_tag_rows,
+    read_tag_columns,
+    read_tag_rows,
+)
 from fleetrul.data.tables.limits import LARGEST_BYTES, check_shape
-from fleetrul.data.tables.opening import expand, open_table, stem
-from fleetrul.data.tables.table import Source, Table
-from fleetrul.data.timestamps import DEFAULT_TIME_UNIT
+from fleetrul.data.tables.opening import expand, open_table
+from fleetrul.data.tables.table import Source, Table, source_name
+from fleetrul.data.timestamps import DEFAULT_TIME_UNIT, SECONDS_PER
 from fleetrul.data.vocabulary import measure_of, role_of
 from fleetrul.errors import InputError
 from fleetrul.progress import track
@@ -44,9 +51,9 @@ def readings_from_bytes(
     layout: Layout = NO_FLAGS,
 ) -> Readings:
     """The readings in a request. It must name its units, and NaN and infinity are refused."""
-    request = Request(layout, model.layout, model)
+    request = Request(layout, model.layout, model, strict=True)
     table = open_table(content, Source(source, request.layout, request.report, largest))
-    return _from_table(table, request, name=None, alone=True)
+    return _from_table(table, request, None).with_a_column_each(largest)
 
 
 def readings_from_files(
@@ -55,86 +62,135 @@ def readings_from_files(
     layout: Layout = NO_FLAGS,
     remembered: Layout = NO_FLAGS,
 ) -> Readings:
-    return read_inputs(sources, Request(layout, model.layout if model else remembered, model))
+    request = Request(layout, model.layout if model else remembered, model)
+    return read_inputs(sources, request).with_a_column_each(LARGEST_BYTES)
 
 
 def read_inputs(sources: Sequence[Any], request: Request) -> Readings:
     """The readings in files, folders and data frames."""
     items = expand(sources, request.report)
-    names = _names(items)
-    named = zip(items, names, strict=True)
+    files = file_names(items, request)
+    named = zip(items, files, strict=True)
     parts, rows = [], 0
-    for item, name in track(named, "Reading", len(items)) if len(items) > _MANY_FILES else named:
-        label = os.fsencode(item).decode(errors="replace") if isinstance(item, Path) else "The data"
-        table = open_table(item, Source(label, request.layout, request.report))
-        parts.append(_from_table(table, request, name, alone=len(items) == 1))
+    for item, file in track(named, "Reading", len(items)) if len(items) > _MANY_FILES else named:
+        source = Source(source_name(item, "The data"), request.layout, request.report)
+        parts.append(_from_table(open_table(item, source), request, file))
         rows += len(parts[-1])
-        check_shape("The set of files", rows, len(parts[-1].columns), LARGEST_BYTES)
-    return joined(parts, names)
+        check_shape("The set of files", rows, parts[-1].values.shape[1], LARGEST_BYTES)
+    check_for_split_units(parts, files)
+    return joined(parts, [file.name for file in files])
 
 
-def _names(items: list[Any]) -> list[str]:
-    """A short, distinct name for each input, for units that have no id of their own."""
-    paths = [item if isinstance(item, Path) else Path(str(n)) for n, item in enumerate(items, 1)]
-    stems = [stem(path) for path in paths]
-    within = [f"{p.absolute().parent.name}-{s}" for p, s in zip(paths, stems, strict=True)]
-    numbered = [f"{name}-{number}" for number, name in enumerate(stems, 1)]
-    return next((names for names in (stems, within) if len(set(names)) == len(items)), numbered)
-
-
-def _from_table(table: Table, request: Request, name: str | None, alone: bool) -> Readings:
-    """`name` stands in for a unit column. A table with no name is a request, and read strictly."""
+def _from_table(table: Table, request: Request, file: FileName | None) -> Readings:
+    """The `file`'s name stands in for a unit column. A request has none."""
+    missing = tuple(word.lower() for word in request.layout.missing)
+    table = without_query_details(replace(table, missing=missing), request.layout)
     columns = _columns(table, request)
-    unit = unit_column(columns)
+    tag_rows = find_tag_rows(columns, request)
+    unit = tag_rows.unit if tag_rows else unit_column(columns)
     columns.take(unit)
     time = time_column(columns, unit)
     if time == unit:
         raise InputError(f'The column "{time}" cannot be both the unit and the time.')
-    times = read_times(table, time, request.layout)
+    times = read_times(table, time, request.layout, _may_be_unix(request))
     require_ages(table, times)
     columns.take(*times.columns)
-    unit = unit or unit_column_by_contents(columns, times.values)
-    columns.take(unit)
-    units = _units(table, unit, times, name, alone, request.report)
+    layout = replace(request.layout, time=time, time_unit=_time_unit(table, time, times, request))
+
+    tagged = None
+    if not tag_rows:
+        blank_bad_cells(columns, request.report)
+        unit = unit or unit_column_by_contents(columns, times.values)
+        columns.take(unit)
+        tagged = None if unit else read_tag_columns(columns, request, times.stamped)
+    if tag_rows:
+        units = None if tag_rows.fields else _units(table, unit, None, file, request)
+        tagged = read_tag_rows(columns, tag_rows, units, request)
+    if tagged:
+        columns.table = columns.table.part(tagged.rows, *columns.free)
+        times, units = times._replace(values=times.values[tagged.rows]), tagged.units
+    else:
+        units = _units(table, unit, times, file, request)
+    del table, tag_rows  # They may be large.
+    return _with_roles(columns, units, times, tagged, replace(layout, unit=unit), file, request)
+
+
+def _with_roles(
+    columns: Columns,
+    units: Labels,
+    times: Times,
+    tagged: TagValues | None,
+    layout: Layout,
+    file: FileName | None,
+    request: Request,
+) -> Readings:
+    """The readings, once each row's unit and time are known."""
     start, starts = _starts(columns, times, request.layout)
     if starts is not None and not times.stamped:
         times, starts = times._replace(values=times.values - np.nan_to_num(starts)), None
-        require_ages(table, times)
-
-    failures = read_failures(columns, units, request.report) if request.outcomes else None
-    modes = read_modes(columns, units) if request.outcomes else None
-    failed = failures[1].astype(float) if failures else None
-    if failed is None and modes and modes.running.any():
-        failed = np.where(modes.running, 0.0, np.nan)
-        request.report.note(f'Units with no failure in "{modes.column}" are censored.')
+        require_ages(columns.table, times)
+    outcomes = read_outcomes(columns, units, times, request) if file else Outcomes()
     if not request.outcomes:
         set_outcomes_aside(columns, request)
+    elif not (outcomes.failed or outcomes.marks is not None or request.has_failure_rules):
+        check_for_outcomes(columns, units, times.values, request.report)
     attributes = read_attributes(columns, units, request)
-    sensors, values = read_values(columns, request, strict=name is None)
-    layout = replace(
-        request.layout,
-        unit=unit,
-        time=time,
-        start=start,
-        failed=failures[0] if failures else None,
-        mode=modes.column if modes else None,
-        time_unit=_time_unit(table, time, times, request),
-    )
-    _report_time(times, layout, request.report)
-    return Readings(
+    layout = replace(layout, start=start, failed=outcomes.failed, mode=outcomes.mode)
+    _report_time(times, layout, request)
+
+    from_name = file.fields if file and not (tagged or layout.unit) else {}
+    fields = tagged.fields if tagged else {name: [part] for name, part in from_name.items()}
+    for name in fields.keys() - {"unit", "sensor"}:
+        spelt = find(name, request.remembered.attributes) or name
+        attributes[spelt] = pl.Series(fields[name], dtype=pl.String).gather(units.codes)
+    if tagged:
+        request.report.left_out |= dict.fromkeys(columns.free, "beside the tags' values")
+        sensors, values = tagged.sensors.names, tagged.values[:, None]
+    elif "sensor" in from_name and len(columns.free) == 1:
+        sensors, values = read_values(columns, request, [from_name["sensor"]])
+    else:
+        sensors, values = read_values(columns, request, columns.free)
+    readings = Readings(
         *units,
         times=times.values,
         stamped=times.stamped,
         columns=sensors,
         values=values,
         layout=layout,
-        places=(table.places,),
+        places=(columns.table.places,),
         report=request.report,
         starts=starts,
-        failed=failed,
-        modes=modes.labels if modes else None,
+        failed=outcomes.marks,
+        modes=outcomes.modes,
+        failure_times=outcomes.times,
         attributes=attributes,
+        sensor_index=tagged.sensors.codes if tagged else None,
     )
+    if tagged:
+        return _with_tags_sorted_out(readings, request)
+    return readings.with_a_row_each() if "sensor" in from_name else readings
+
+
+def _with_tags_sorted_out(readings: Readings, request: Request) -> Readings:
+    """The readings without the tags that are ignored, text or a mark of failure."""
+    layout, report, names = request.layout, request.report, readings.columns
+    report.left_out |= {name: "ignored" for name in names if find(name, layout.ignore)}
+    mark = find(layout.failed or "", names) or next(
+        (name for name in names if role_of(name) == "failed"), None
+    )
+    if mark and readings.failed is None and readings.sensor_index is not None:
+        marks = (readings.sensor_index == names.index(mark)) & (readings.values[:, 0] > 0)
+        layout = replace(readings.layout, failed=mark)
+        readings = replace(readings, failed=marks.astype(float), layout=layout)
+    kept = [name for name in names if name != mark and name not in report.left_out]
+    spelt = model_spellings(kept, readings.places[0].source, request, whole=False)
+    return readings.renamed(dict(zip(kept, spelt, strict=True)))
+
+
+def _may_be_unix(request: Request) -> bool:
+    """Whether large numbers may be dates. They are ages in any measure that is not a time."""
+    measure = request.layout.time_unit
+    return (measure_of(measure) in SECONDS_PER) if measure else request.model is None
 
 
 def _columns(table: Table, request: Request) -> Columns:
@@ -156,7 +212,9 @@ def _columns(table: Table, request: Request) -> Columns:
         else:
             free.append(name)
     known = request.model.columns if request.model else ()
-    return Columns(table, request.flags, request.remembered, known, free)
+    elsewhere = ("failed", "mode") * bool(request.records.events)
+    elsewhere += ("start",) * bool(request.records.assets)
+    return Columns(table, request.flags, request.remembered, known, free, elsewhere)
 
 
 def _is_index(table: Table, name: str, request: Request) -> bool:
@@ -170,21 +228,27 @@ def _is_index(table: Table, name: str, request: Request) -> bool:
 
 
 def _units(
-    table: Table,
-    column: str | None,
-    times: Times,
-    name: str | None,
-    alone: bool,
-    report: ReadingReport,
+    table: Table, column: str | None, times: Times | None, file: FileName | None, request: Request
 ) -> Labels:
+    """Each row's unit. Without `times`, the rows are tags', among which time may go back."""
+    report = request.report
     if column:
         report.chose("unit", f'column "{column}"')
         return units_from_column(table, column)
-    if name is None:
+    if file is None:
         raise InputError(
             f'{table.source} has no column "unit". Its columns are: {listing(table.frame.columns)}.'
         )
-    units = units_from_restarts(table, times.values, name, alone)
+    if request.flags.tags and not file.fields:
+        raise InputError(
+            f"{table.source}: neither its name nor its columns have the form of --tags "
+            f"'{request.flags.tags}'."
+        )
+    if file.fields or times is None:
+        report.chose("unit", "from each file's name")
+        name = unit_id(file.fields.get("unit", file.name))
+        return Labels((name,), np.zeros(table.frame.height, dtype=int))
+    units = units_from_restarts(table, times.values, file.name, file.alone)
     restarts = len(units.names) > 1
     report.chose(
         "unit", "a new one where time restarts" if restarts else "one per file, by its name"
@@ -229,11 +293,12 @@ def _time_unit(table: Table, time: str, times: Times, request: Request) -> str |
     return stated or trained or measure_of(time)
 
 
-def _report_time(times: Times, layout: Layout, report: ReadingReport) -> None:
+def _report_time(times: Times, layout: Layout, request: Request) -> None:
     choice = "column " + " with ".join(f'"{name}"' for name in times.columns)
     if times.stamped or layout.start:
         origin = f'"{layout.start}"' if layout.start else "each unit's first reading"
+        origin = "the start of each life" if request.records.events else origin
         choice += f", as {layout.time_unit or 'time'} since {origin}"
     elif layout.time_unit:
         choice += f", in {layout.time_unit}"
-    report.chose("time", choice)
+    request.report.chose("time", choice)

@@ -1,48 +1,42 @@
-"""From rows in any order to each unit's readings in order of age, each time once."""
+"""From rows in any order to each unit's readings in order of time, each time once."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from fleetrul.arrays import Array, Indices
 from fleetrul.data.assembly.readings import Readings
 from fleetrul.data.names import listing, shortened
-from fleetrul.data.timestamps import ages_since, format_timestamp
+from fleetrul.data.timestamps import format_timestamp
 from fleetrul.errors import InputError
 
-_PIVOT = " If each row holds one sensor's value, give each sensor a column instead."
 
+def rows_by_unit(readings: Readings) -> list[Indices]:
+    """Each unit's rows in order of time.
 
-@dataclass(frozen=True, eq=False)
-class Grouped:
-    """Rows sorted by unit and age. Unit `u` has those from `bounds[u]` up to `bounds[u + 1]`.
-
-    `rows` are their positions in the readings.
+    Repeated rows count once, and two for one time with different values are refused. Raw values
+    that are still to be combined into readings may share a time.
     """
-
-    rows: Indices
-    bounds: Indices
-    ages: Array
-
-    def of(self, unit: int) -> slice:
-        return slice(self.bounds[unit], self.bounds[unit + 1])
-
-
-def group(readings: Readings) -> Grouped:
-    """Repeated rows count once. Two rows for one time with different values are refused."""
+    order = np.argsort(readings.unit_index, kind="stable")
+    bounds = np.cumsum(np.bincount(readings.unit_index))[:-1]
+    _warn_of_similar_ids(readings)
+    if readings.sensor_index is not None or readings.layout.every:
+        for rows in np.split(order, bounds):
+            rows[:] = rows[np.argsort(readings.times[rows], kind="stable")]
+        return np.split(order, bounds)
+    _warn_of_restarts(readings, order)
     order = np.lexsort((readings.times, readings.unit_index))
     again = (np.diff(readings.unit_index[order]) == 0) & (np.diff(readings.times[order]) == 0)
-    if again.any():
+    if again.any() and not _are_parts_of_readings(readings, order[:-1][again], order[1:][again]):
         _check_repeats(readings, order[:-1][again], order[1:][again])
-    rows = order[np.append(~again, True)]
-    bounds = np.searchsorted(readings.unit_index[rows], np.arange(len(readings.unit_ids) + 1))
-    ages = readings.times[rows]
-    if readings.stamped:
-        origins = np.repeat(_origins(readings, ages[bounds[:-1]]), np.diff(bounds))
-        ages = ages_since(ages, origins, readings.layout.time_unit)
-    _warn_of_restarts(readings)
-    _warn_of_similar_ids(readings)
-    return Grouped(rows, bounds, ages)
+        order = order[np.append(~again, True)]
+    return np.split(order, np.cumsum(np.bincount(readings.unit_index[order]))[:-1])
+
+
+def _are_parts_of_readings(readings: Readings, earlier: Indices, later: Indices) -> bool:
+    """Whether rows that share a time hold different sensors, as those of a file a sensor do."""
+    first, second = (~np.isnan(readings.values[rows]) for rows in (earlier, later))
+    return readings.is_sparse and not (first & second).any()
 
 
 def _check_repeats(readings: Readings, earlier: Indices, later: Indices) -> None:
@@ -58,17 +52,20 @@ def _check_repeats(readings: Readings, earlier: Indices, later: Indices) -> None
                 f'"{shortened(readings.unit_ids[readings.unit_index[row]])}" has a second reading '
                 f'at time {when}, where "{name}" is {shown[0]}; in {readings.place(earlier[pair])} '
                 f"it is {shown[1]}. Keep one row per unit and time, give each life of a unit its "
-                f"own id, or check --unit and --time.{_PIVOT if len(readings.columns) == 1 else ''}"
+                f"own id, or check --unit and --time."
+                + " To combine them, pass --every."
+                * readings.stamped
             )
     if readings.failed is not None:
         np.fmax.at(readings.failed, later[::-1], readings.failed[earlier[::-1]])
     readings.report.note(f"Repeated rows, counted once: {len(later):,}")
 
 
-def _origins(readings: Readings, first_times: Array) -> Array:
-    """When each unit was new: its stated start, or else its first reading."""
+def stated_starts(readings: Readings, by_unit: Sequence[Indices]) -> Array:
+    """When each unit was new, or NaN where its rows do not say."""
     if readings.starts is None:
-        return first_times
+        return np.full(len(by_unit), np.nan)
+    first_times = readings.times[[rows[0] for rows in by_unit]]
     earliest, latest = np.full((2, len(first_times)), np.nan)
     np.fmin.at(earliest, readings.unit_index, readings.starts)
     np.fmax.at(latest, readings.unit_index, readings.starts)
@@ -78,12 +75,11 @@ def _origins(readings: Readings, first_times: Array) -> Array:
             f'"{readings.layout.start}", no later than its first reading. Give each life of a '
             "unit its own id."
         )
-    return np.where(np.isnan(earliest), first_times, earliest)
+    return np.asarray(earliest)
 
 
-def _warn_of_restarts(readings: Readings) -> None:
-    """Sorting would weave two lives under one id into one."""
-    order = np.argsort(readings.unit_index, kind="stable")
+def _warn_of_restarts(readings: Readings, order: Indices) -> None:
+    """Sorting would weave two lives under one id into one. `order` is by unit alone."""
     units, times = readings.unit_index[order], readings.times[order]
     falls = np.flatnonzero((np.diff(times) < 0) & (np.diff(units) == 0)) + 1
     counts = np.bincount(units)

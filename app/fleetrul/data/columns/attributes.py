@@ -26,10 +26,11 @@ def read_attributes(columns: Columns, units: Labels, request: Request) -> dict[s
     found = {}
     for name in dict.fromkeys(layout.attributes + request.remembered.attributes):
         if column := find(name, columns.free):
-            known = find(name, request.remembered.attributes)
-            as_text = known in layout.text_attributes if known else not is_numeric(table, column)
-            found[known or column] = _text(table, column) if as_text else _numbers(table, column)
-            if not (known in columns.sensors or (known and not model and not as_text)):
+            spelt, found[spelt] = attribute_cells(table, column, request)
+            retrained = (
+                not model and not request.flags.attributes and found[spelt].dtype != pl.String
+            )
+            if not (spelt in columns.sensors or retrained):
                 columns.take(column)
     if model and not request.spare:
         return found
@@ -47,7 +48,15 @@ def read_attributes(columns: Columns, units: Labels, request: Request) -> dict[s
     return found
 
 
-def is_numeric(table: Table, column: str) -> bool:
+def attribute_cells(table: Table, column: str, request: Request) -> tuple[str, pl.Series]:
+    """A column as an attribute, with the name and the kind of value that training gave it."""
+    remembered = request.remembered
+    known = find(column, remembered.attributes)
+    as_text = known in remembered.text_attributes if known else not _is_numeric(table, column)
+    return known or column, _text(table, column) if as_text else _numbers(table, column)
+
+
+def _is_numeric(table: Table, column: str) -> bool:
     """Whether every cell is a number or missing."""
     try:
         return holds_numbers(table, column) and read_numbers(table, column) is not None
@@ -63,7 +72,7 @@ def _is_label(table: Table, column: str, units: Labels) -> bool:
     if cells.dtype != pl.String or cells.n_unique() > min(len(units.names), len(cells) / 2):
         return False
     pairs = pl.DataFrame([cells.alias("cells"), pl.Series(units.codes)]).n_unique()
-    return pairs == len(units.names) and not is_numeric(table, column)
+    return pairs == len(units.names) and not _is_numeric(table, column)
 
 
 def _text(table: Table, column: str) -> pl.Series:

@@ -7,24 +7,27 @@ import numpy as np
 import polars as pl
 
 from fleetrul.arrays import Array
+from fleetrul.data.columns.timestamp_formats import parse_quickly
 from fleetrul.data.layout import Layout
-from fleetrul.data.names import key
-from fleetrul.data.tables.numbers import read_finite, require_filled
+from fleetrul.data.names import key, shortened
+from fleetrul.data.tables.numbers import holds_numbers, read_finite, require_filled
 from fleetrul.data.tables.table import Table
 from fleetrul.data.timestamps import (
     DEFAULT_TIME_UNIT,
     ages_since,
     looks_like_timestamp,
     parse_timestamps,
+    unix_scale,
 )
-from fleetrul.data.vocabulary import role_of
+from fleetrul.data.vocabulary import measure_of, role_of
 from fleetrul.errors import InputError
 
 _TIME_OF_DAY = re.compile(r"(1899-12-3[01] )?\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.I)
 _DATE_LIKE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 # Counts that stand for dates in this era: the range, and the count's zero and step in seconds.
 _UNIX_COUNTS = [(6e8 * 1000**k, 4e9 * 1000**k, 0, 1 / 1000**k) for k in range(4)]
-_SPREADSHEET_DAYS = (29_000, 73_000, 25_569, 86_400)
+_DAY = 86_400
+_SPREADSHEET_DAYS = (29_000, 73_000, 25_569, _DAY)
 
 
 class Times(NamedTuple):
@@ -43,7 +46,8 @@ def holds_timestamps(table: Table, column: str) -> bool:
     return 2 * sum(map(looks_like_timestamp, first)) >= max(len(first), 1)
 
 
-def read_times(table: Table, column: str, layout: Layout) -> Times:
+def read_times(table: Table, column: str, layout: Layout, unix: bool = False) -> Times:
+    """With `unix`, numbers that look like Unix times are dates even in a column named "time"."""
     columns: tuple[str, ...] = (column,)
     cells = table.frame[column]
     first = [] if cells.dtype.is_numeric() else _first_cells(table, column)
@@ -56,8 +60,25 @@ def read_times(table: Table, column: str, layout: Layout) -> Times:
     elif holds_timestamps(table, column) or any(map(_DATE_LIKE.match, first[:1])):
         values, stamped = _stamps(table, None, column, layout), True
     else:
-        values, stamped = _counts(table, column)
+        values, stamped = _counts(table, column, unix)
     return Times(values, stamped, columns)
+
+
+def time_of_day_column(table: Table) -> str | None:
+    """The column of times of day, in a table that has one column of dates to go with it."""
+    names = table.frame.columns
+    if sum(role_of(name) == "calendar" for name in names) != 1:
+        return None
+    clocks = (name for name in names if role_of(name) == "time")
+    return next(
+        (n for n in clocks if any(map(_TIME_OF_DAY.fullmatch, _first_cells(table, n)))), None
+    )
+
+
+def end_of_day(seconds: Array) -> Array:
+    """Dates with no time of day as the last second of each day, by when the event had happened."""
+    known = seconds[np.isfinite(seconds)]
+    return seconds if (known % _DAY).any() else seconds + _DAY - 1
 
 
 def require_ages(table: Table, times: Times) -> None:
@@ -72,7 +93,8 @@ def require_ages(table: Table, times: Times) -> None:
 
 
 def _first_cells(table: Table, column: str) -> list[str]:
-    cells = table.frame[column].drop_nulls().head(5)
+    cells = table.frame[column].head(5)
+    cells = table.frame[column].drop_nulls().head(5) if cells.has_nulls() else cells
     return [text for cell in cells if (text := str(cell).strip())]
 
 
@@ -98,6 +120,8 @@ def _stamps(table: Table, texts: pl.Series | None, column: str, layout: Layout) 
         if table.frame[column].dtype != pl.String:
             return np.asarray(table.frame[column].dt.epoch("us").to_numpy() / 1e6)
         texts = table.text(column)
+    if (quick := parse_quickly(texts, layout.date_order)) is not None:
+        return quick
     distinct = texts.drop_nulls().unique(maintain_order=True)
 
     def place(index: int) -> str:
@@ -107,10 +131,20 @@ def _stamps(table: Table, texts: pl.Series | None, column: str, layout: Layout) 
     return np.asarray(texts.replace_strict(distinct, seconds, default=None).to_numpy(), float)
 
 
-def _counts(table: Table, column: str) -> tuple[Array, bool]:
+def _counts(table: Table, column: str, unix: bool) -> tuple[Array, bool]:
     """Numbers are ages, unless the column is named as a date and they fall in this era."""
+    if not holds_numbers(table, column):
+        raise InputError(
+            f'{table.place(0, column)}: "{shortened(_first_cells(table, column)[0])}" is neither a '
+            "number nor a date. Write dates as 2024-01-31T14:30:00Z, 31/01/2024 14:30 or "
+            "31 Jan 2024 2:30 PM."
+        )
     numbers = read_finite(table, column)
     known = numbers[~np.isnan(numbers)]
+    per_second = unix and len(known) and unix_scale(known.min())
+    in_era = per_second and per_second == unix_scale(known.max())
+    if per_second and in_era and measure_of(column) in (None, "seconds"):
+        return np.round(numbers / per_second, 6), True
     if role_of(column) in ("calendar", "start") and len(known):
         if "date" in key(column) and 19_000_101 <= known.min() <= known.max() <= 21_001_231:
             digits = pl.Series(numbers, nan_to_null=True).cast(pl.Int64).cast(pl.String)

@@ -14,6 +14,8 @@ from fleetrul.arrays import Array, Indices, Mask
 
 _EXACT = 0.005
 _FEWEST_ROWS = 20
+# The share of a life that counts as just before its end.
+_LAST_STRETCH = 0.35
 # Resets are rare. A count of pending faults, which are cleared now and then, falls this often.
 _FALLS_PER_RISE = 0.5
 
@@ -93,9 +95,31 @@ def leak_in(trace: Trace) -> str | None:
     failed = trace.rows(trace.failed)
     if len(failed.values) < _FEWEST_ROWS or len(np.unique(failed.ends)) < 3 or failed.is_static:
         return None
+    if _counts_down_to_failures_only(trace, failed):
+        return "remaining life"
     if _is_share_of_life(failed):
         return "the share of life used"
     return "remaining life" if _follows_remaining_life(failed) else None
+
+
+def is_only_near_failures(trace: Trace) -> bool:
+    """It is 0 throughout the units that did not fail, and in most others until near their end."""
+    raised = trace.values != 0
+    if trace.failed.all() or not raised.any() or (raised & ~trace.failed).any():
+        return False
+    early = trace.ends - trace.ages > _LAST_STRETCH * trace.ends
+    affected = len(np.unique(trace.units[raised]))
+    failures = np.count_nonzero(trace.failed[trace.firsts])
+    return affected >= max(3, failures / 2) and not (raised & early).any()
+
+
+def _counts_down_to_failures_only(trace: Trace, failed: Trace) -> bool:
+    """It falls to one value at each failure, and holds a filler such as 999 in other units."""
+    others = trace.rows(~trace.failed)
+    if len(others.values) and np.ptp(others.values):
+        return False
+    falls = (failed.steps <= 0).all() and not np.ptp(failed.values[failed.lasts])
+    return bool(falls and len(others.values)) or _counts_down(failed)
 
 
 def _gives_life(trace: Trace) -> bool:

@@ -27,24 +27,29 @@ _SHAPE = "one row per reading, with a column for the unit, one for the time and 
 
 @dataclass
 class Columns:
-    """A table's columns, from which each role takes its own. `sensors` are a model's."""
+    """A table's columns, from which each role takes its own. `sensors` are a model's.
+
+    The column that a flag names for a role in `elsewhere` may be in another table.
+    """
 
     table: Table
     flags: Layout
     remembered: Layout
     sensors: Sequence[str]
     free: list[str]
+    elsewhere: Sequence[str] = ()
 
     def stated(self, role: str, name: str | None = None) -> str | None:
         """The column that a flag, or else the model, gives this role."""
         if name := name or getattr(self.flags, role):
-            return find(name, self.table.frame.columns) or self._refuse_absent(role, name)
+            found = find(name, self.table.frame.columns)
+            return found if found or role in self.elsewhere else self._refuse_absent(role, name)
         remembered = getattr(self.remembered, role)
         return remembered and find(remembered, self.free)
 
     def named_like(self, *roles: str | None) -> list[str]:
         """The free columns whose names suggest one of `roles`, and that have no other use."""
-        spoken_for = [*self.sensors, *self.flags.conditions, *self.flags.keep]
+        spoken_for = [*self.sensors, *self.flags.measured, *self.remembered.measured]
         spoken_for += self.flags.attributes
         spoken_for += [self.flags.unit or "", self.flags.time or "", self.flags.mode or ""]
         names = [name for name in self.free if role_of(name) in roles]
@@ -87,6 +92,8 @@ def unit_column(columns: Columns) -> str | None:
             f'{columns.table.source}: the column "{counters[0]}" is different on every row. Pass '
             f"--unit '{counters[0]}' if it names units, or else --ignore '{counters[0]}'."
         )
+    if len(candidates) > 1:
+        candidates = [name for name in candidates if frame[name].n_unique() > 1] or candidates
     if len(candidates) > 1:
         # An id and a name for the same units are one choice.
         groups = frame.select(candidates).n_unique()

@@ -1,14 +1,15 @@
 """Sorts a training set's columns into sensors, conditions and those to leave out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from fleetrul.data.columns.attribute_selection import select_attributes
 from fleetrul.data.columns.attributes import MOST_CHANGING
-from fleetrul.data.columns.leaks import Trace, leak_in
+from fleetrul.data.columns.leaks import Trace, is_only_near_failures, leak_in
 from fleetrul.data.histories import Histories
+from fleetrul.data.load_options import Request
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing
 from fleetrul.data.vocabulary import role_of
@@ -23,17 +24,14 @@ _UNITS_TO_JUDGE_BY = 20
 _LARGEST_VALUE = 1e50
 
 
-def select_columns(
-    histories: Histories, uncut: Histories, named: Sequence[str], report: ReadingReport
-) -> Histories:
+def select_columns(histories: Histories, uncut: Histories, request: Request) -> Histories:
     """The histories with only the columns and attributes that a model can honestly learn from.
 
     `uncut` has the rows after a failure rule was met, as a leak may count down to the last row.
-    `named` are the attributes that the user asked for.
     """
-    layout, columns = histories.layout, histories.columns
+    layout, columns, report = histories.layout, histories.columns, request.report
     insisted = {*layout.keep, *([layout.fails_at.sensor] if layout.fails_at else [])}
-    outcomes_stated = bool(layout.failed or layout.fails_at)
+    outcomes_stated = bool(layout.failed or request.has_failure_rules)
     conditions, reasons, constants = list(histories.conditions), {}, {}
     seen: dict[int, str] = {}
     uncut_traces = _traces(uncut, to_last_row=True) if layout.fails_at else [None] * len(columns)
@@ -41,14 +39,7 @@ def select_columns(
         if name in insisted:
             continue
         trace = _sample(whole)
-        if not outcomes_stated and (mark := _mark_at_some_ends(trace)) is not None:
-            report.warn(
-                "possible_outcome",
-                f'"{name}" changes only on the last row of some units. If it marks those that '
-                f"failed, pass --failed '{name}={mark:g}'.",
-            )
-            reasons[name] = "only two values"
-        elif _leaks(name, trace, report) or (
+        if _leaks(name, trace, report) or (
             uncut_trace and _leaks(name, _sample(uncut_trace), report)
         ):
             reasons[name] = _LEAK
@@ -60,11 +51,13 @@ def select_columns(
             original = seen.setdefault(hash((whole.values.tobytes(), whole.ages.tobytes())), name)
             if reason := _uselessness(name, whole, original):
                 reasons[name] = reason
+            else:
+                _warn_if_filled_afterwards(name, whole, report)
             if original == name and _describes_units(whole):
                 constants[name] = np.full(len(histories.units), np.nan)
                 constants[name][whole.units[whole.firsts]] = whole.values[whole.firsts]
     report.left_out |= reasons
-    histories = select_attributes(histories, constants, named, report)
+    histories = select_attributes(histories, constants, request.flags.attributes, report)
     return _with_only_useful(histories, conditions, reasons, report)
 
 
@@ -158,11 +151,13 @@ def _warn_of_units_without(leak: str, histories: Histories, report: ReadingRepor
         )
 
 
-def _mark_at_some_ends(trace: Trace) -> float | None:
-    changed = np.flatnonzero((np.diff(trace.values) != 0) & (np.diff(trace.units) == 0)) + 1
-    if not 0 < len(changed) < len(trace.firsts) or len(np.unique(trace.values)) != 2:
-        return None
-    return float(trace.values[changed[0]]) if np.isin(changed, trace.lasts).all() else None
+def _warn_if_filled_afterwards(name: str, trace: Trace, report: ReadingReport) -> None:
+    if is_only_near_failures(trace):
+        report.warn(
+            "filled_afterwards",
+            f'"{name}" departs from 0 only just before failures, and in no other unit. It is used, '
+            f"but if it was filled in afterwards, as a cost is, pass --ignore '{name}'.",
+        )
 
 
 def _is_condition(name: str, trace: Trace) -> bool:

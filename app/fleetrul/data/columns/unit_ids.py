@@ -9,7 +9,7 @@ from fleetrul.arrays import Array, Indices
 from fleetrul.data.export import unguarded
 from fleetrul.data.names import unit_id
 from fleetrul.data.tables.numbers import require_filled
-from fleetrul.data.tables.table import Table
+from fleetrul.data.tables.table import PADDING, Table
 from fleetrul.errors import InputError
 
 
@@ -19,20 +19,24 @@ class Labels(NamedTuple):
     names: tuple[str, ...]
     codes: Indices
 
+    def at(self, rows: Indices) -> "Labels":
+        return Labels(self.names, self.codes[rows])
+
 
 def read_labels(table: Table, column: str) -> Labels:
-    cells = table.text(column).fill_null("")
+    cells = table.frame[column]
+    cells = (cells if cells.dtype == pl.String else table.text(column)).fill_null("")
     distinct = cells.unique(maintain_order=True)
     position: dict[str, int] = {}
-    spellings = (unit_id(unguarded(cell)) for cell in distinct)
+    spellings = (unit_id(unguarded(cell.strip(PADDING))) for cell in distinct)
     codes = [position.setdefault(name, len(position)) if name else -1 for name in spellings]
-    index = cells.replace_strict(distinct, codes, return_dtype=pl.Int64).to_numpy()
+    index = cells.replace_strict(distinct, codes, return_dtype=pl.Int32).to_numpy()
     return Labels(tuple(position), index)
 
 
-def units_from_column(table: Table, column: str) -> Labels:
+def units_from_column(table: Table, column: str, what: str = "its unit") -> Labels:
     labels = read_labels(table, column)
-    require_filled(table, column, labels.codes < 0, "its unit")
+    require_filled(table, column, labels.codes < 0, what)
     return labels
 
 

@@ -83,7 +83,7 @@ class Aligner:
         rows = np.vstack([carry["open"], np.column_stack([times, values])])
         closed = len(rows)
         if self._period and closed:
-            periods = self._periods(rows[:, 0])
+            periods = self.periods(rows[:, 0])
             closed = int(np.searchsorted(periods, periods[-1]))
         carry, readings = self._of_rows(carry, rows[:closed])
         return carry | {"open": rows[closed:].copy()}, readings
@@ -98,12 +98,12 @@ class Aligner:
         signal = None if self._signal is None else series[self._signal]
         counted = [self._counts(bool(carry["clock"][2]), signal, times) for times, _ in series]
         used = np.sort(stamps[np.concatenate([np.empty(0, dtype=bool), *counted])])
-        times = used[np.diff(self._periods(used), append=np.inf) > 0]
-        periods = self._periods(times)
+        times = used[np.diff(self.periods(used), append=np.inf) > 0]
+        periods = self.periods(times)
         values, held = np.full((len(times), len(self.columns)), np.nan), carry["held"].copy()
         for index, name in enumerate(self.columns):
             (at, cells), counts = series[index], counted[index]
-            where, medians = _medians(self._periods(at[counts]), cells[counts])
+            where, medians = _medians(self.periods(at[counts]), cells[counts])
             values[np.searchsorted(periods, where), index] = medians
             if name in self._sampling.held:
                 kept = counts | self._on_change[index]
@@ -123,17 +123,18 @@ class Aligner:
         since, elapsed, running, _ = self._of_rows(carry, carry["open"])[0]["clock"]
         return float(elapsed + running * np.nan_to_num(max(time - since, 0.0))) / self._per_age
 
-    def is_running(self, carry: Carry, times: Array, values: Array) -> Mask:
-        """Whether each of the rows that `step` would take next counts as running."""
+    def ages_of(self, carry: Carry, times: Array, values: Array) -> Array:
+        """The age at each of the rows that `step` would take next, idle ones too."""
         rows = np.vstack([carry["open"], np.column_stack([times, values])])
         signal = self._series(rows)[self._signal] if self._signal is not None else None
-        return self._counts(bool(carry["clock"][2]), signal, times)
+        return self._ages(carry, signal, rows[:, 0], times)[1]
 
     @cached_property
     def _on_change(self) -> Mask:
         return np.isin(self.columns, self._sampling.on_change)
 
-    def _periods(self, times: Array) -> Array:
+    def periods(self, times: Array) -> Array:
+        """The number of the period in which each time lies."""
         if not self._period:
             return times
         return np.floor((times - self._sampling.offset * self._per_second) / self._period)
@@ -154,7 +155,7 @@ class Aligner:
         if signal is None or self._rule is None:
             return np.ones(len(times), dtype=bool)
         seen = np.searchsorted(signal[0], times + self._sampling.slack * self._per_second, "right")
-        within = np.searchsorted(self._periods(signal[0]), self._periods(times), "right")
+        within = np.searchsorted(self.periods(signal[0]), self.periods(times), "right")
         return np.append(running, self._rule.holds(signal[1]))[np.minimum(seen, within)]
 
     def _ages(

@@ -18,7 +18,7 @@ from fleetrul.data.names import find
 from fleetrul.data.tables.header import SAMPLE_ROWS, Header, find_header, is_figure
 from fleetrul.data.tables.limits import check_shape
 from fleetrul.data.tables.numbers import MISSING, decimal_mark
-from fleetrul.data.tables.table import PADDING, Places, Source, Table
+from fleetrul.data.tables.table import PADDING, EmptyTableError, Places, Source, Table
 from fleetrul.data.vocabulary import CMAPSS_COLUMNS, role_of
 from fleetrul.errors import InputError
 
@@ -193,7 +193,7 @@ def _rewritten(
         writer.writerow(row[:width])
         lines.append(line)
     if not lines:
-        raise InputError(f"{source.name} has no rows of data.")
+        raise EmptyTableError(f"{source.name} has no rows of data.")
     return output.detach().getvalue(), np.array(lines)
 
 

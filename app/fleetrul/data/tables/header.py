@@ -43,6 +43,8 @@ def find_header(rows: Sequence[Sequence[str]], source: Source) -> Header:
     if index + 2 < len(rows) and _gives_units(rows[index + 1], cells):
         source.report.note("Skipped a row of units below the header.")
         index += 1
+    if rows[0][:1] == ["TOA5"]:  # A Campbell logger writes a row of units and one of statistics.
+        return Header(column_names(rows[1]), 4)
     return Header(column_names(cells), index + 1)
 
 

@@ -1,8 +1,10 @@
 """A table that knows where each of its rows came from."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 import polars as pl
@@ -19,6 +21,10 @@ PADDING = " \t\r\n\0\u00a0\u202f\u3000\ufeff"
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.I)
 _REPEATED = "\0"
+
+
+class EmptyTableError(InputError):
+    """A table has a header and no rows."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +51,15 @@ class Places:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns hold numbers, dates or text. `decimal` is the mark that the file shows, if any."""
+    """Columns hold numbers, dates or text. `decimal` is the mark that the file shows, if any.
+
+    `missing` are the user's own words for a missing value, in lower case.
+    """
 
     frame: pl.DataFrame
     places: Places
     decimal: str | None = "."
+    missing: tuple[str, ...] = ()
 
     @property
     def source(self) -> str:
@@ -68,21 +78,28 @@ class Table:
         cells = cells.cast(pl.String).str.strip_chars(PADDING)
         return cells.set(cells == "", None)
 
+    def part(self, rows: Indices | slice, *columns: str) -> Self:
+        """Some rows of some columns."""
+        frame = pl.DataFrame([self.frame[name][rows] for name in columns])
+        return replace(
+            self, frame=frame, places=replace(self.places, numbers=self.places.numbers[rows])
+        )
+
     def tidied(self, report: ReadingReport) -> Self:
         """The table without empty rows, repeats of its header, totals and repeated columns."""
         table = self._without_empty_rows()._without_repeated_columns(report)
         words = [name for name, kind in table.frame.schema.items() if kind == pl.String]
         if len(words) > 1:
             named = [pl.col(n).str.strip_chars(PADDING).eq_missing(n) for n in words]
-            table = table._without(table._where(pl.sum_horizontal(named) > 1))
+            table = table.without(table._where(pl.sum_horizontal(named) > 1))
         if not table.frame.height:
-            raise InputError(f"{self.source} has no rows of data.")
+            raise EmptyTableError(f"{self.source} has no rows of data.")
         return table._without_totals(report)
 
     def _where(self, condition: pl.Expr) -> Mask:
         return self.frame.select(condition).to_series().to_numpy()
 
-    def _without(self, rows: Mask) -> Self:
+    def without(self, rows: Mask) -> Self:
         if not rows.any():
             return self
         places = replace(self.places, numbers=self.places.numbers[~rows])
@@ -97,7 +114,7 @@ class Table:
             else pl.nth(index).is_null()
             for index, kind in enumerate(self.frame.dtypes)
         ]
-        return self._without(self._where(pl.all_horizontal(empty)))
+        return self.without(self._where(pl.all_horizontal(empty)))
 
     def _without_repeated_columns(self, report: ReadingReport) -> Self:
         repeats = [name for name in self.frame.columns if _REPEATED in name]
@@ -121,7 +138,12 @@ class Table:
         if (rows := self.frame[name].eq_missing(label).to_numpy()).sum() > 1:
             return self
         report.warn("row_skipped", f'{self.places.of(last)} starts "{label}", and is skipped.')
-        return self._without(rows)._without_totals(report)
+        return self.without(rows)._without_totals(report)
+
+
+def source_name(item: object, otherwise: str) -> str:
+    """What messages call an input. A data frame has no name of its own."""
+    return os.fsencode(item).decode(errors="replace") if isinstance(item, Path) else otherwise
 
 
 def column_names(header: Sequence[str]) -> list[str]:
