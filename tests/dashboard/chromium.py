@@ -2,7 +2,7 @@
 
 import shutil
 
-from tests.conftest import outside
+from tests.outside import outside
 
 NO_BACKGROUND_NETWORKING = [
     "--disable-gpu",

@@ -26,7 +26,9 @@ def errors():
 @pytest.fixture
 def page(browser, errors):
     hosts = set()
-    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+    with browser.new_context(
+        viewport={"width": 1280, "height": 900}, has_touch=True, timezone_id="Asia/Tokyo"
+    ) as context:
         page = context.new_page()
         page.set_default_timeout(1000 * PATIENCE / 4)
         page.on("console", lambda note: note.type == "error" and errors.append(note.text))
@@ -34,5 +36,6 @@ def page(browser, errors):
         page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
         yield page
+        page.unroute_all(behavior="ignoreErrors")
         assert errors == []
         assert hosts <= {"", urlsplit(page.url).netloc}

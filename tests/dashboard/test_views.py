@@ -11,15 +11,27 @@ from playwright.sync_api import expect
 from fleetrul.client import Client
 from fleetrul.data.layout import FailureRule
 from fleetrul.data.simulation import SENSORS, Simulation
+from fleetrul.methods.registry import METHOD_NAMES
 from fleetrul.service.models import store_model
 from fleetrul.storage.database import open_database
 from fleetrul.storage.model_format import dump_model
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
+from tests.dashboard.pages import (
+    HOSTILE,
+    PHONE,
+    assert_shows,
+    card,
+    confirm,
+    cut_off,
+    listed,
+    rewrite,
+    stat,
+)
 from tests.servers import Server
 
 FLEET = Simulation(units=24, modes=2, life=50)
-HOSTILE = ['<img src=x onerror="alert(1)">', "=1+1", "a/b?c#d%e é'", "</script><b>x"]
+BY_RISK = {"sort": "risk", "within": 10}
 
 
 def readings(number, share):
@@ -37,9 +49,8 @@ def server(tmp_path_factory):
     url = f"sqlite:///{folder / 'fleetrul.db'}"
     histories = FLEET.histories(labelled=True)
     with open_database(url) as database:
-        for method, folds in (("lifetime", 0), ("exposure", 0), ("joint", 3)):
-            settings = {"first_penalty": 0.01, "penalty": 0.01} if method == "exposure" else {}
-            options = TrainingOptions(method=method, folds=folds, settings=settings)
+        for method, folds in (("lifetime", 0), ("joint", 3)):
+            options = TrainingOptions(method=method, folds=folds)
             store_model(database, "pumps", train_model(histories, options))
     with Server(url, folder=folder) as running:
         yield running
@@ -62,32 +73,15 @@ def visit(page, server, service):
     return lambda place="": page.goto(f"{server.url}/#/fleets/pumps{place}")
 
 
-def listed(page):
-    return page.get_by_role("table", name="Units", exact=True).get_by_role("link")
-
-
-def stat(page, label):
-    return page.locator(".stat", has=page.get_by_text(label, exact=True)).locator("strong")
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def assert_shows(locator, value):
-    shown = re.search(r"[\d.]+", locator.inner_text())[0]
-    assert float(shown) == pytest.approx(value, abs=0.5 if value >= 10 else 0.05)
-
-
 def test_from_the_fleet_to_a_unit_to_the_model(page, visit, service):
     visit()
-    expect(listed(page)).to_have_text([unit.unit for unit in service.units()][:20])
+    expect(listed(page)).to_have_text([unit.unit for unit in service.units(**BY_RISK)][:20])
     expect(card(page, "Expected failures").locator("svg")).to_contain_text("Time ahead (cycles)")
     assert_shows(stat(page, "Expected failures"), service.forecast(10).expected)
 
     page.get_by_role("link", name="pump-20").click()
     expect(page.get_by_role("heading", level=1)).to_have_text("pump-20")
-    expect(page.locator("main svg")).to_have_count(4)
+    expect(page.locator("main svg")).to_have_count(4 + len(SENSORS[:6]))
     assert_shows(stat(page, "Remaining life"), service.rul("pump-20").rul.median)
     why = service.explanation("pump-20")
     expect(card(page, "What drives it")).to_contain_text(why.sensors[0].sensor)
@@ -98,8 +92,6 @@ def test_from_the_fleet_to_a_unit_to_the_model(page, visit, service):
     expect(card(page, "Failure modes")).to_contain_text("seal")
     expect(card(page, "Accuracy in service")).to_contain_text("broken")
     expect(card(page, "Calibration")).to_contain_text("In service")
-    page.get_by_role("link", name="Version 2").click()
-    expect(card(page, "What the method learned").locator("svg").first).to_be_visible()
     page.get_by_role("link", name="Version 1").click()
     expect(card(page, "Cross-validated accuracy")).to_contain_text("not cross-validated")
 
@@ -118,17 +110,17 @@ def test_posted_readings_and_events_change_the_page(page, visit, service):
     expect(page.get_by_text("The unit has failed.")).to_be_visible()
     service.event("newcomer", "renewed")
     expect(page.get_by_text("No readings yet in this life.").first).to_be_visible()
-    expect(card(page, "Failures and overhauls")).to_contain_text(f"{len(life) + 2} cycles")
+    expect(card(page, "Failures and repairs")).to_contain_text(f"{len(life) + 2} cycles")
 
 
 def test_search_filters_pages_and_export(page, visit, service):
     visit()
-    everyone = [unit.unit for unit in service.units()]
+    everyone = [unit.unit for unit in service.units(**BY_RISK)]
     page.get_by_role("button", name="Next").click()
     expect(listed(page)).to_have_text(everyone[20:])
     page.get_by_label("Search units").fill("pump-1")
     page.get_by_label("Likely mode").select_option("seal")
-    matching = [unit.unit for unit in service.units(search="pump-1", mode="seal")]
+    matching = [unit.unit for unit in service.units(search="pump-1", mode="seal", **BY_RISK)]
     expect(listed(page)).to_have_text(matching)
     page.reload()
     expect(listed(page)).to_have_text(matching)
@@ -159,7 +151,7 @@ def test_a_unit_past_its_failure_rule_has_no_life_left(page, server):
     expect(stat(page, "Remaining life")).to_have_text("0")
     expect(card(page, "Remaining life")).to_contain_text("no life left")
     expect(card(page, "When to act").locator("strong")).to_have_text(["Now", "Now"])
-    expect(page.locator("main svg")).to_have_count(2)
+    expect(card(page, "Health index").locator("svg")).to_be_visible()
     page.get_by_role("link", name="Fleet", exact=True).click()
     expect(stat(page, "Expected failures")).to_have_text("1")
 
@@ -188,27 +180,133 @@ def test_a_unit_is_reached_by_keyboard_and_focus_outlasts_a_refresh(page, visit,
 
 def test_the_list_does_not_wait_for_the_forecast(page, visit):
     held = []
-    page.route("**/forecast?*", held.append)
+    page.route("**/forecast?*", lambda route: held.append(route), times=1)
     visit()
     expect(listed(page)).to_have_count(20)
     expect(card(page, "Expected failures")).to_contain_text("Working it out")
-    page.unroute_all(behavior="ignoreErrors")
+    held[0].continue_()
+    expect(card(page, "Expected failures").locator("svg")).to_be_visible()
 
 
-def test_a_tablet_needs_no_sideways_scrolling_and_the_theme_is_remembered(page, visit):
+def test_a_phone_or_tablet_needs_no_sideways_scrolling_and_the_theme_is_remembered(page, visit):
     def background():
         return page.evaluate("getComputedStyle(document.body).backgroundColor")
 
-    page.set_viewport_size({"width": 768, "height": 1024})
     for place in ("", f"/units/{quote(HOSTILE[0], safe='')}", "/model"):
         visit(place)
         page.reload()
         expect(page.locator("main svg").first).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 768
+        for size in ({"width": 768, "height": 1024}, PHONE):
+            page.set_viewport_size(size)
+            page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+            assert cut_off(page) == []
     light = background()
     page.get_by_role("button", name="Switch between light and dark").click()
     page.reload()
     assert background() != light
+
+
+def test_a_tooltip_follows_the_keyboard_and_outlasts_a_refresh(page, visit, service):
+    service.post("typed", readings(3, 0.3))
+    visit("/units/typed")
+    chart = card(page, "Health index").get_by_role("group")
+    tooltip = chart.get_by_role("status")
+    expect(chart.locator("svg")).to_be_visible()
+    chart.focus()
+    expect(tooltip).to_contain_text("Age 1Index")
+    page.keyboard.press("ArrowRight")
+    page.keyboard.press("ArrowRight")
+    expect(tooltip).to_contain_text("Age 3Index")
+    before = chart.get_attribute("aria-label")
+    service.post("typed", readings(3, 0.8))
+    expect(chart).not_to_have_attribute("aria-label", before)
+    expect(tooltip).to_contain_text("Age 3Index")
+    page.keyboard.press("End")
+    expect(tooltip).to_contain_text("Forecast")
+    page.keyboard.press("Escape")
+    expect(tooltip).to_be_empty()
+
+
+def test_a_tap_opens_a_tooltip_or_a_warning(page, visit, service):
+    service.post("tapped", [{"time": 5, "sensors": {"flow": 120}}])
+    visit("?search=tapped")
+    message = page.get_by_text(service.rul("tapped").warnings[0].message)
+    expect(message).to_be_hidden()
+    page.locator(".warning summary").first.tap()
+    expect(message).to_be_visible()
+    chart = card(page, "Expected failures").get_by_role("group")
+    chart.tap(position={"x": 20, "y": 100})
+    expect(chart.get_by_role("status")).to_contain_text("Within 0 cycles")
+    page.get_by_role("heading", level=1).tap()
+    expect(chart.get_by_role("status")).to_be_empty()
+
+
+@pytest.mark.parametrize(
+    ("crossing", "words"),
+    [(1.0, "agrees with the prediction"), (0.1, "plan by the"), (9.0, "does not reach")],
+)
+def test_the_health_chart_agrees_with_the_headline_or_says_why(
+    page, visit, service, crossing, words
+):
+    median = service.rul("pump-12").rul.median
+
+    def cross_at_that_share_of_the_median(health):
+        level, age = health["threshold"]["mean"], health["time"]
+        index = [0, 2 * level / crossing]
+        ahead = {"times": [age, age + 2 * median], "index": index, "lower": index, "upper": index}
+        health["forecast"] = ahead
+
+    rewrite(page, "**/health", cross_at_that_share_of_the_median)
+    visit("/units/pump-12")
+    expect(card(page, "Health index")).to_contain_text(words)
+
+
+def test_a_median_beyond_the_data_is_shown_as_more_than(page, visit):
+    rewrite(page, "**/rul?*", lambda prediction: prediction.update(more_than=12.0))
+    rewrite(page, "**/units?*", lambda page: [i.update(more_than=12.0) for i in page["items"]])
+    visit("?search=pump-01")
+    expect(page.get_by_role("row", name="pump-01")).to_contain_text("more than 12")
+    listed(page).click()
+    expect(stat(page, "Remaining life")).to_have_text("more than 12")
+
+
+def test_what_every_method_learned_is_shown_in_words_tables_and_plots(page, server):
+    histories = Simulation(units=10, modes=2, life=25, noise=0.6).histories(labelled=True)
+    # `auto` is in the demo's tests, and the penalties spare `exposure` its search.
+    settings = {"exposure": {"first_penalty": 0.01, "penalty": 0.01}}
+    page.set_viewport_size(PHONE)
+    with Client(server.url, "methods") as client:
+        cards = {}
+        for method in set(METHOD_NAMES) - {"auto"}:
+            options = TrainingOptions(method, folds=0, settings=settings.get(method, {}))
+            stored = client.upload_model(dump_model(train_model(histories, options)))
+            cards[stored.version] = stored.card
+    for version, learned in cards.items():
+        page.goto(f"{server.url}/#/fleets/methods/model?version={version}")
+        expect(page.get_by_role("heading", level=1)).to_contain_text(f"version {version}")
+        part = card(page, "What the method learned")
+        text = part.inner_text()
+        assert not re.search(r'[{}"]|\[object|undefined|NaN', text), learned.method
+        for key in (key for key, value in learned.details.items() if value != {}):
+            assert key.replace("_", " ") in text.lower(), learned.method
+        assert cut_off(page) == [], learned.method
+        if learned.method == "exposure":
+            expect(part.locator("svg")).to_have_count(len(learned.details["sensor_effects"]))
+
+
+def test_events_are_recorded_at_an_age_and_a_refusal_is_explained(page, visit, service, errors):
+    service.post("mine", readings(5, 0.5))
+    visit("/units/mine")
+    page.get_by_role("button", name="Record failure").click()
+    confirm(page, "Record", age="2")
+    expect(page.get_by_role("dialog")).to_contain_text(
+        "Nothing was changed. Unit 'mine' has a reading"
+    )
+    assert "409" in errors.pop()
+    confirm(page, "Record", age="70", failure="seal")
+    expect(card(page, "Failures and repairs")).to_contain_text("70 cycles")
+    (life,) = service.unit("mine").lives
+    assert (life.status, life.ended, life.mode) == ("failed", 70, "seal")
 
 
 def test_an_unknown_unit_is_explained(page, visit, errors):

@@ -8,8 +8,8 @@ const SCOPES = ["read", "write", "admin"]; // Each includes those before it.
 
 let scope = "admin";
 
-/** Fires "locked" when the service wants a key, or another one. */
-export const access = new EventTarget();
+/** Fires "locked" when the service wants a key, or another one, and "changed" after a write. */
+export const service = new EventTarget();
 
 export const hasKey = () => sessionStorage.getItem(STORED) !== null;
 export const useKey = (key) => sessionStorage.setItem(STORED, key);
@@ -41,6 +41,7 @@ export async function send(method, path, { query, body, once } = {}) {
     ...(once && { "Idempotency-Key": once }),
   };
   await request(path, query, { method, headers, body: body && JSON.stringify(body) });
+  service.dispatchEvent(new Event("changed"));
 }
 
 /** Saves an answer as a file. A plain link could not carry the key. */
@@ -58,7 +59,7 @@ async function request(path, query, { headers = {}, ...options } = {}) {
     },
   );
   if (response.ok) return response;
-  if (response.status === 401) access.dispatchEvent(new Event("locked"));
+  if (response.status === 401) service.dispatchEvent(new Event("locked"));
   const problem = await response.json().catch(() => ({}));
   throw new Refusal(problem.detail ?? `The service answered ${response.status}.`, response.status);
 }

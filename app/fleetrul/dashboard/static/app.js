@@ -1,19 +1,21 @@
 // Chooses the view for the page's address, and keeps the bar above it.
 
-import { access, forgetKey, get, hasKey, learnScope } from "./api.js";
+import { forgetKey, get, hasKey, learnScope, service } from "./api.js";
 import { fill, h } from "./dom.js";
 import { Feed, togglePause } from "./feed.js";
-import { measureOf } from "./format.js";
-import { currentPlace, fleetPath, fleetPlace, modelPlace } from "./places.js";
-import { Preferences } from "./preferences.js";
+import { measureOf, measured } from "./format.js";
+import { currentPlace, alertsPlace, fleetPath, fleetPlace, modelPlace } from "./places.js";
+import { PlanningPeriod, Preferences } from "./preferences.js";
 import { applyTheme, toggleTheme } from "./theme.js";
-import { fleetView } from "./views/fleet.js";
+import { alertsView } from "./views/alerts/page.js";
+import { fleetView } from "./views/fleet/page.js";
 import { noActiveModel, noFleets, problem } from "./views/guidance.js";
 import { keyPrompt } from "./views/key.js";
-import { modelView } from "./views/model.js";
-import { unitView } from "./views/unit.js";
+import { modelView } from "./views/model/page.js";
+import { unitView } from "./views/unit/page.js";
+import { badge, menu, notice } from "./widgets.js";
 
-const VIEWS = { fleet: fleetView, unit: unitView, model: modelView };
+const VIEWS = { fleet: fleetView, unit: unitView, alerts: alertsView, model: modelView };
 const RETRY = 2000;
 
 const main = document.querySelector("main");
@@ -31,7 +33,9 @@ function connect() {
   const { signal } = session;
   const feed = new Feed(signal, () => get("fleets", {}, signal));
   const models = (list) =>
-    JSON.stringify(list?.map((fleet) => [fleet.name, fleet.model, fleet.versions]));
+    JSON.stringify(
+      list?.map((fleet) => [fleet.name, fleet.model, fleet.versions, fleet.units > 0]),
+    );
   feed.listen(
     ({ items }) => {
       element("offline").hidden = true;
@@ -55,7 +59,7 @@ async function open() {
   const { signal } = visit;
   const place = currentPlace();
   const fleet = place.fleet ? fleets.find(({ name }) => name === place.fleet) : fleets[0];
-  fill(element("navigation"), fleet && navigation(fleet, place.view));
+  fill(element("navigation"), fleet && navigation(fleet, place.view, signal));
   const content = await viewOf(fleet, place, signal).catch((error) => {
     if (error.passing) setTimeout(() => signal.aborted || open(), RETRY);
     return problem(error.message);
@@ -67,33 +71,48 @@ async function open() {
 
 async function viewOf(fleet, place, signal) {
   if (!fleets.length) return noFleets();
-  await learnScope(signal);
   if (!fleet) return problem(`There is no fleet "${place.fleet}".`);
   const version = (place.view === "model" && Number(place.query.version)) || fleet.model?.version;
+  await learnScope(signal);
   if (!version) return noActiveModel(fleet);
-  const model = await get(`${fleetPath(fleet.name)}/models/${version}`, {}, signal);
-  return VIEWS[place.view]({
+  const ask = (route, query) => get(`${fleetPath(fleet.name)}/${route}`, query, signal);
+  const askClock = () => ask("units", { limit: 1, sort: "unit" });
+  const [model, first] = await Promise.all([ask(`models/${version}`), fleet.model && askClock()]);
+  const clock = fleet.model && new Feed(signal, askClock);
+  const preferences = new Preferences(fleet.name);
+  const view = VIEWS[place.view]({
     ...place,
     fleet: fleet.name,
     signal,
+    ask,
     model,
     measure: measureOf(model.card.data.time_unit),
     modes: model.card.modes.map(({ name }) => name),
-    preferences: new Preferences(fleet.name, model.card),
+    preferences,
+    period: new PlanningPeriod(preferences, model.card.data, first?.as_of != null),
+    now: () => (clock.latest ?? first).as_of,
   });
+  return [clock?.show(stoppedFeed, { waiting: null, quiet: true }), await view];
 }
 
-function navigation(fleet, view) {
-  const placeOf = view === "model" ? modelPlace : fleetPlace;
+const stoppedFeed = ({ feed }) => feed?.stopped && notice("The feed has stopped.", feed.message);
+
+function navigation(fleet, view, signal) {
+  const placeOf = { model: modelPlace, alerts: alertsPlace }[view] ?? fleetPlace;
+  const query = { acknowledged: false, limit: 1 };
+  const alerts = new Feed(signal, () => get(`${fleetPath(fleet.name)}/alerts`, query, signal));
+  const unread = alerts.show(({ total }) => total > 0 && badge(measured(total), "danger"), {
+    class: "count",
+    waiting: null,
+    quiet: true,
+  });
   const tab = (name, href, current) => h("a", { href, "aria-current": current && "page" }, name);
-  const chooser = h(
-    "select",
-    { "aria-label": "Fleet", onchange: (event) => (location.hash = placeOf(event.target.value)) },
-    fleets.map(({ name }) => h("option", { value: name, selected: name === fleet.name }, name)),
-  );
+  const names = fleets.map(({ name }) => [name, name]);
+  const chooser = menu("Fleet", names, fleet.name, (name) => (location.hash = placeOf(name)));
   return [
     fleets.length > 1 && chooser,
     tab("Fleet", fleetPlace(fleet.name), view === "fleet"),
+    tab(["Alerts", unread], alertsPlace(fleet.name), view === "alerts"),
     tab("Model", modelPlace(fleet.name), view === "model"),
   ];
 }
@@ -115,7 +134,7 @@ function restart(controller) {
   return new AbortController();
 }
 
-access.addEventListener("locked", askForKey);
+service.addEventListener("locked", askForKey);
 addEventListener("hashchange", async () => {
   await open();
   scrollTo(0, 0);

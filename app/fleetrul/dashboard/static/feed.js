@@ -1,5 +1,6 @@
 // Keeps parts of the page up to date. Each feed loads by itself, so none waits for a slower one.
 
+import { service } from "./api.js";
 import { fill, h } from "./dom.js";
 import { note } from "./widgets.js";
 
@@ -27,13 +28,21 @@ export class Feed {
   /** The last answer. */
   latest;
 
-  /** Calls `load` until `signal` aborts: regularly, or whenever the feed `after` changes. */
-  constructor(signal, load, after = null) {
+  /**
+   * Calls `load` until `signal` aborts: regularly, or whenever the answer of the feed `after`
+   * changes in the part that `watched` picks from it.
+   */
+  constructor(signal, load, after = null, watched = (answer) => answer) {
     this.#signal = signal;
     this.#load = load;
     this.#polls = !after;
-    if (after) after.listen(() => this.refresh());
-    else this.refresh();
+    let seen;
+    after?.listen((answer) => {
+      if (seen !== (seen = JSON.stringify(watched(answer)))) this.refresh();
+    });
+    if (after) return;
+    service.addEventListener("changed", () => this.refresh(), { signal });
+    this.refresh();
   }
 
   /** Calls `changed` with each new answer, and `failed` with each new error. */
@@ -47,7 +56,10 @@ export class Feed {
     let filled = false;
     this.listen(
       (answer) => {
-        keepingPlace(element, () => fill(element, render(answer)));
+        const fresh = fill(element.cloneNode(), render(answer));
+        // An answer that differs only by its clock must not disturb a selection or a screen reader.
+        if (!fresh.isEqualNode(element))
+          keepingPlace(element, () => fill(element, [...fresh.childNodes]));
         filled = true;
       },
       (error) => {

@@ -2,6 +2,9 @@
 
 const UNNAMED_MEASURE = "time units";
 
+export const EVENT_NAMES = { failed: "failure", renewed: "repair", retired: "retirement" };
+export const SECONDS_IN = { seconds: 1, minutes: 60, hours: 3600, days: 86_400, weeks: 604_800 };
+
 const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const tenths = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
@@ -46,6 +49,33 @@ export const plural = (count, noun) => `${measured(count)} ${noun}${count === 1 
 
 export const dateTime = (text) =>
   new Date(text).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+
+export const date = (text) => new Date(text).toLocaleDateString("en-GB", { dateStyle: "medium" });
+
+/** The format for predicted `dates`: with the time of day only if they are all close together. */
+export const dateFormat = ({ lower, upper }) =>
+  upper && new Date(upper) - new Date(lower) < 2 * SECONDS_IN.days * 1000 ? dateTime : date;
+
+/** The predicted remaining life. A median beyond what training saw is given as a lower bound. */
+export const lifeLeft = ({ rul, more_than: least, time }) =>
+  least == null ? ahead(rul?.median, time) : `more than ${number(least)}`;
+
+/** The predicted date of failure, likewise. */
+export const failureDate = (dates) =>
+  dates.more_than ? `after ${date(dates.more_than)}` : dateFormat(dates)(dates.median);
+
+/** The 90% interval of the remaining life, which has no upper end if the median has no value. */
+export const lifeRange = ({ rul, more_than: least, time }) =>
+  least == null
+    ? `${ahead(rul.lower, time)} to ${ahead(rul.upper, time)}`
+    : `${ahead(Math.min(rul.lower, least), time)} or more`;
+
+/** The 90% interval of the date of failure, likewise. */
+export function dateRange(dates) {
+  if (dates.more_than) return `${date(d3.min([dates.lower, dates.more_than]))} or later`;
+  const [from, to] = [dates.lower, dates.upper].map(dateFormat(dates));
+  return `${from.slice(-4) === to.slice(-4) ? from.slice(0, -5) : from} to ${to}`;
+}
 
 /** The name of a model's measure of time, which the training files need not have given. */
 export const measureOf = (timeUnit) => timeUnit ?? UNNAMED_MEASURE;

@@ -5,22 +5,31 @@ export const unitPath = (fleet, unit) => `${fleetPath(fleet)}/units/${encodeURIC
 
 export const fleetPlace = (fleet, query) => withQuery(`#/${fleetPath(fleet)}`, query);
 export const unitPlace = (fleet, unit) => `#/${unitPath(fleet, unit)}`;
+export const alertsPlace = (fleet, query) => withQuery(`#/${fleetPath(fleet)}/alerts`, query);
 export const modelPlace = (fleet, version) => withQuery(`#/${fleetPath(fleet)}/model`, { version });
 
+/** A value that is a list is given once for each of its items. */
 export function withQuery(path, query = {}) {
-  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  const given = Object.entries(query)
+    .flatMap(([name, value]) => [value].flat().map((item) => [name, item]))
+    .filter(([, value]) => value != null && value !== "");
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 
 /** Where the page is: {fleet, view, unit, query}. A mangled address leads to the first fleet. */
 export function currentPlace() {
   const [path, search] = location.hash.split("?");
-  const query = Object.fromEntries(new URLSearchParams(search));
+  const given = new URLSearchParams(search);
+  const query = { ...Object.fromEntries(given), attribute: given.getAll("attribute") };
   try {
     const [, , fleet, part, unit] = path.split("/").map(decodeURIComponent);
-    const view = part === "model" ? "model" : part === "units" && unit ? "unit" : "fleet";
+    const view = ["model", "alerts"].includes(part)
+      ? part
+      : part === "units" && unit
+        ? "unit"
+        : "fleet";
     return { fleet, view, unit, query };
   } catch {
-    return { view: "fleet", query: {} };
+    return { view: "fleet", query: { attribute: [] } };
   }
 }

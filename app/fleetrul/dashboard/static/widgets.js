@@ -87,3 +87,11 @@ export function modeName(name, names) {
   const colour = names.includes(name) ? seriesStyle(names.indexOf(name)).colour : "var(--muted)";
   return h("span", { class: "mode", style: { "--colour": colour } }, name);
 }
+
+/** A menu of `choices`, each a value and its text. */
+export const menu = (label, choices, chosen, changed, attributes = {}) =>
+  h(
+    "select",
+    { "aria-label": label, onchange: ({ target }) => changed?.(target.value), ...attributes },
+    choices.map(([value, text]) => h("option", { value, selected: value === chosen }, text)),
+  );

@@ -3,12 +3,13 @@
 import { measured, number } from "../format.js";
 import { MODEL, band, chart, line } from "./frame.js";
 
-export function forecastChart({ curve, within, expected, upper }, measure) {
+export function forecastChart({ curve: counts, within, expected, upper }, period) {
+  const curve = counts.map((count) => ({ ...count, time: count.time / period.scale }));
   const position = { x: "time", y: "expected" };
   return chart({
-    description: `${number(expected)} failures are expected within ${measured(within)} ${measure}.`,
+    description: `${number(expected)} failures are expected within ${period.inWords(within)}.`,
     marginLeft: 48,
-    x: { label: `Time ahead (${measure})`, domain: [0, within], ticks: 5 },
+    x: { label: `Time ahead (${period.unit})`, domain: [0, within / period.scale], ticks: 5 },
     y: { label: "Units failed", domain: [0, Math.max(upper, 1)], nice: true },
     marks: [
       band(curve, { x: "time", y1: "lower", y2: "upper", colour: MODEL }),
@@ -18,7 +19,7 @@ export function forecastChart({ curve, within, expected, upper }, measure) {
       points: curve,
       ...position,
       lines: (p) => [
-        `Within ${number(p.time)} ${measure}`,
+        `Within ${number(p.time)} ${period.unit}`,
         `${number(p.expected)} expected (${measured(p.lower)} to ${measured(p.upper)})`,
       ],
     },

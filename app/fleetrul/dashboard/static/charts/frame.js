@@ -47,8 +47,12 @@ export function chart({ description, legend = [], height = 260, x, y, tooltip, .
     placeTooltip(plot);
   });
   observer.observe(canvas);
+  return h("figure", {}, canvas, legendOf(legend));
+}
+
+export function legendOf(legend) {
   const entries = legend.filter(Boolean).map(legendEntry);
-  return h("figure", {}, canvas, entries.length > 0 && h("figcaption", {}, entries));
+  return entries.length > 0 && h("div", { class: "legend" }, entries);
 }
 
 /** A vertical line at `x`, named above the chart. */

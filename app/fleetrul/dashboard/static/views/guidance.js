@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { fleetPath } from "../places.js";
 import { note } from "../widgets.js";
-import { activation } from "./model.js";
+import { activation } from "./model/page.js";
 
 const service = () => new URL(".", location.href).href.replace(/\/$/, "");
 const step = (text, command) =>

@@ -1,10 +1,10 @@
 // Shows what a method learned as facts, tables and curves, chosen by the shape of each value.
 // A new method therefore needs nothing here.
 
-import { curveChart } from "../charts/curve.js";
-import { h } from "../dom.js";
-import { capital, significant } from "../format.js";
-import { bar, facts, figure, spoken, table, text } from "../widgets.js";
+import { curveChart } from "../../charts/curve.js";
+import { h } from "../../dom.js";
+import { capital, significant } from "../../format.js";
+import { bar, facts, figure, spoken, table, text } from "../../widgets.js";
 
 const FEWEST_FOR_A_CURVE = 5; // Fewer points are easier to read in a table.
 
@@ -25,14 +25,14 @@ function inWords(value) {
 
 /**
  * The content for a JSON object. `names` are the user's own, which are shown as they stand.
- * A list named `by_mode` has an entry for each of `modes`.
+ * A list named `modes` has an entry for each of `modes`.
  */
 export function parameters(values, { names, modes }) {
   const label = (key) => (names.includes(key) ? key : capital(spoken(key)));
 
   function entriesOf(key, value) {
     if (!Array.isArray(value)) return Object.entries(value);
-    return value.map((entry, n) => [(key === "by_mode" && modes[n]) || `${n + 1}`, entry]);
+    return value.map((entry, n) => [(key === "modes" && modes[n]) || `${n + 1}`, entry]);
   }
 
   function group(entries) {
@@ -58,7 +58,7 @@ export function parameters(values, { names, modes }) {
     const every = (test) => entries.every(([name, entry]) => test(entry, name));
     if (every((entry, name) => isNumeric(entry) && names.includes(name)))
       return bars(title, entries);
-    if (every(isRow)) return rowTable(title, entries, Array.isArray(value) && key !== "by_mode");
+    if (every(isRow)) return rowTable(title, entries, Array.isArray(value) && key !== "modes");
     const [[, first]] = entries;
     if (entries.length > 1 && every((entry) => isSeries(entry) && entry.length === first.length)) {
       const series = entries.map(([name, values]) => ({ label: label(name), values }));

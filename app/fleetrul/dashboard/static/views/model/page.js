@@ -1,12 +1,12 @@
 // The model: what it learned from, how far to trust it, and its other versions.
 
-import { action } from "../actions.js";
-import { get, send } from "../api.js";
-import { calibrationChart } from "../charts/calibration.js";
-import { h } from "../dom.js";
-import { Feed } from "../feed.js";
-import { dateTime, measured, number, percent, plural, timesIn } from "../format.js";
-import { fleetPath, modelPlace } from "../places.js";
+import { action } from "../../actions.js";
+import { send } from "../../api.js";
+import { calibrationChart } from "../../charts/calibration.js";
+import { h } from "../../dom.js";
+import { Feed } from "../../feed.js";
+import { dateTime, measured, number, percent, plural, timesIn } from "../../format.js";
+import { fleetPath, modelPlace } from "../../places.js";
 import {
   badge,
   card,
@@ -19,14 +19,13 @@ import {
   stat,
   table,
   text,
-} from "../widgets.js";
+} from "../../widgets.js";
 import { learnedCards } from "./learned.js";
 import { crossValidated, inService, lifeError } from "./scores.js";
 
 export function modelView(context) {
-  const { fleet, signal, model, measure } = context;
+  const { fleet, signal, ask, model, measure } = context;
   const { summary, data, validation, notes } = model.card;
-  const ask = (route, query) => get(`${fleetPath(fleet)}/${route}`, query, signal);
   const service = new Feed(signal, () =>
     ask("accuracy", model.active ? {} : { version: model.version }),
   );

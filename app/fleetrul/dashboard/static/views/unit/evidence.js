@@ -1,7 +1,7 @@
-// The tables behind a unit's prediction: its sensors, units like it, and its earlier lives.
+// The tables behind a unit's prediction: its sensors, and units like it.
 
-import { dateTime, measured, number, percent } from "../format.js";
-import { bar, card, figure, modeName, note, table, text } from "../widgets.js";
+import { number, percent } from "../../format.js";
+import { bar, figure, modeName, note, table, text } from "../../widgets.js";
 
 const SENSORS_SHOWN = 7;
 
@@ -41,23 +41,4 @@ export function similarUnits({ similar_units: units }, { measure, modes }) {
     figure("Weight", ({ weight }) => percent(weight)),
   ];
   return table("Similar past units", columns, units);
-}
-
-export function pastLives({ lives }, { measure, modes }) {
-  const ended = lives.filter(({ status }) => status !== "running").reverse();
-  const when = (time) =>
-    typeof time === "string" ? dateTime(time) : `${measured(time)} ${measure}`;
-  const columns = [
-    text("Life", ({ life }) => life),
-    text("Outcome", ({ status }) => status),
-    text("Reported mode", ({ mode }) => (mode ? modeName(mode, modes) : "–")),
-    figure("Ended at", (life) =>
-      (life.ended ?? life.last_time) == null ? "–" : when(life.ended ?? life.last_time),
-    ),
-    figure("Readings", ({ readings }) => measured(readings)),
-  ];
-  return (
-    ended.length > 0 &&
-    card("", "Failures and overhauls", null, table("Failures and overhauls", columns, ended))
-  );
 }

@@ -1,9 +1,9 @@
 // What a model learned: its sensors, its failure modes, and what its method adds to those.
 
-import { h } from "../dom.js";
-import { measured, percent } from "../format.js";
-import { card, figure, folded, modeName, note, table, text } from "../widgets.js";
-import { sensorColumns } from "./evidence.js";
+import { h } from "../../dom.js";
+import { measured, percent } from "../../format.js";
+import { card, figure, folded, modeName, note, table, text } from "../../widgets.js";
+import { sensorColumns } from "../unit/evidence.js";
 import { parameters } from "./parameters.js";
 import { lifeError } from "./scores.js";
 

@@ -1,9 +1,9 @@
 // Tables of a model's accuracy, in cross-validation and in service.
 
-import { h } from "../dom.js";
-import { measured, number, percent, plural } from "../format.js";
-import { unitPlace } from "../places.js";
-import { figure, grid, modeName, note, table, text, warnings } from "../widgets.js";
+import { h } from "../../dom.js";
+import { measured, number, percent, plural } from "../../format.js";
+import { unitPlace } from "../../places.js";
+import { figure, grid, modeName, note, table, text, warnings } from "../../widgets.js";
 
 const STAGES = { early: "First third", middle: "Middle third", late: "Last third" };
 const FAILURES_SHOWN = 7;

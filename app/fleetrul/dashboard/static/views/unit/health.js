@@ -1,8 +1,8 @@
 // A unit's health index, and whether it tells the same story as the predicted remaining life.
 
-import { healthChart } from "../charts/health.js";
-import { ahead } from "../format.js";
-import { note, notice } from "../widgets.js";
+import { healthChart } from "../../charts/health.js";
+import { ahead } from "../../format.js";
+import { note, notice } from "../../widgets.js";
 
 // The index agrees with the prediction if it reaches the threshold no further from the median
 // than this share of the way to either end of the 90% interval: about the likeliest 60%.
@@ -13,8 +13,11 @@ const WHY =
   "and for the model's errors on them, so plan by the prediction.";
 
 export function healthContent(health, prediction, measure) {
-  const rul = health.status === "running" ? prediction.rul : null;
-  return [healthChart(health, rul, measure), rul && comparison(health, rul, measure)];
+  const rul = health.status === "running" && prediction.more_than == null ? prediction.rul : null;
+  return [
+    healthChart(health, rul, measure),
+    (rul || !health.threshold) && comparison(health, rul, measure),
+  ];
 }
 
 function comparison(health, rul, measure) {

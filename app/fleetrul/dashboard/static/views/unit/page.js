@@ -1,0 +1,165 @@
+// One unit: how long it has left, when to act, and why the model thinks so.
+
+import { get } from "../../api.js";
+import { distributionChart } from "../../charts/distribution.js";
+import { modeHistoryChart, rulHistoryChart } from "../../charts/history.js";
+import { h } from "../../dom.js";
+import { Feed } from "../../feed.js";
+import { number } from "../../format.js";
+import { fleetPlace, unitPath } from "../../places.js";
+import { card, grid, heading, note } from "../../widgets.js";
+import { urgency } from "../urgency.js";
+import { decisionCard } from "./decision.js";
+import { eventButtons, eventLog } from "./events.js";
+import { drivingSensors, similarUnits } from "./evidence.js";
+import { healthContent } from "./health.js";
+import { sensorsCard } from "./sensors.js";
+import { openAlerts, summary } from "./summary.js";
+
+const HOURS_IN_A_DAY = 24;
+const QUIETLY = { waiting: null, quiet: true };
+
+export async function unitView(context) {
+  const { fleet, unit, signal, model, measure, modes, period, now } = context;
+  const ask = (route, query) => get(unitPath(fleet, unit) + route, query, signal);
+  await ask(""); // An unknown unit gets one message, not one in every card.
+
+  const detail = new Feed(signal, () => ask(""));
+  const alerts = new Feed(signal, () => context.ask("alerts", { unit }));
+  const usage = usageField(() => prediction.refresh());
+  const prediction = new Feed(signal, () =>
+    ask("/rul", { within: period.within, at: now(), usage: usage.chosen() }),
+  );
+  prediction.listen(usage.follow);
+  // The clock moves the chance of failure at every turn. The cards below need no reloading for that.
+  const evidence = ({ time, readings, status, rul, last_seen: seen }) => [
+    time,
+    readings,
+    status,
+    rul,
+    seen,
+  ];
+  const following = (load) => new Feed(signal, load, prediction, evidence);
+  const health = following(async () => [await ask("/health"), prediction.latest]);
+  const [distribution, history, explanation] = [
+    "/rul/distribution",
+    "/rul/history",
+    "/explanation",
+  ].map((route) => following(() => ask(route)));
+  const decision = (query) =>
+    new Feed(
+      signal,
+      () => ask("/decision", { ...query(), usage: usage.chosen() }),
+      prediction,
+      (answer) => [evidence(answer), answer.usage],
+    );
+
+  const overLife = (draw) =>
+    history.show(({ items }) =>
+      items.length ? draw(items) : note("No readings yet in this life."),
+    );
+  const severalModes = modes.length > 1;
+  const lower = severalModes ? "narrow" : "half";
+  const sensed = model.card.data.sensors.length > 0;
+  return [
+    heading(
+      /^\d+$/.test(unit) ? `Unit ${unit}` : unit,
+      h(
+        "div",
+        { class: "toolbar" },
+        prediction.show((answer) => urgency(answer, answer.within.probability), {
+          class: "state",
+          ...QUIETLY,
+        }),
+        detail.show((answer) => belonging(answer, fleet), QUIETLY),
+      ),
+      h(
+        "div",
+        { class: "toolbar settings" },
+        usage.element,
+        period.field(() => prediction.refresh()),
+      ),
+    ),
+    detail.show((answer) => eventButtons(answer, context), { class: "toolbar", ...QUIETLY }),
+    alerts.show(openAlerts, QUIETLY),
+    prediction.show((answer) => summary(answer, context)),
+    grid(
+      card(
+        "wide",
+        "Health index",
+        sensed && "The readings, combined into one measure of the unit's state.",
+        health.show((answers) => healthContent(...answers, measure)),
+      ),
+      decisionCard(context, decision),
+      sensed && sensorsCard(context, detail),
+      card(
+        "half",
+        "Remaining life",
+        "How likely failure is at each time after the last reading.",
+        distribution.show((answer) => distributionChart(answer, modes, measure)),
+      ),
+      card(
+        "half",
+        "How the prediction moved",
+        "What this model says from the readings up to each age.",
+        overLife((items) =>
+          rulHistoryChart(
+            items.map(({ time, rul }) => ({ time, ...rul })),
+            measure,
+          ),
+        ),
+      ),
+      severalModes &&
+        card(
+          lower,
+          "How it will fail",
+          "The probability of each mode, as the unit aged.",
+          overLife((items) => modeHistoryChart(items, modes, measure)),
+        ),
+      card(
+        lower,
+        "What drives it",
+        "How far each input has moved the index.",
+        explanation.show(drivingSensors),
+      ),
+      card(
+        lower,
+        "Similar past units",
+        "The training units that looked most like this one.",
+        explanation.show((answer) => similarUnits(answer, context)),
+      ),
+    ),
+    detail.show((answer) => eventLog(answer, context), QUIETLY),
+  ];
+}
+
+/** The unit's fleet and attributes, each a link to the units that share it. */
+const belonging = ({ attributes }, fleet) =>
+  note(
+    "A unit of ",
+    h("a", { href: fleetPlace(fleet) }, fleet),
+    Object.entries(attributes).map(([name, value]) => [
+      ` · ${name} `,
+      h("a", { href: fleetPlace(fleet, { attribute: `${name}=${value}` }) }, value),
+    ]),
+  );
+
+/** Asks what if the unit ran more or less. It shows only if the model counts running time. */
+function usageField(changed) {
+  const input = h("input", { type: "number", step: "any", min: 0.1, max: HOURS_IN_A_DAY });
+  const element = h(
+    "label",
+    { class: "field", hidden: true },
+    h("span", {}, "If it runs"),
+    input,
+    "hours a day",
+  );
+  const chosen = () => (input.validity.valid ? input.value : "");
+  input.addEventListener("input", changed);
+  input.addEventListener("change", () => input.reportValidity());
+  const follow = ({ usage }) => {
+    element.hidden = usage == null;
+    if (!chosen()) input.placeholder = number(usage);
+  };
+  return { element, chosen, follow };
+}
