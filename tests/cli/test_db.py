@@ -1,5 +1,6 @@
 import os
 import resource
+import socket
 import sqlite3
 import sys
 from contextlib import closing, contextmanager
@@ -18,7 +19,7 @@ from fleetrul.storage.tables import metadata
 from tests.command_line import fleetrul
 from tests.databases import ENGINES, empty_database, empty_postgres
 from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
-from tests.servers import FLEETRUL, PATIENCE, Process
+from tests.servers import FLEETRUL, PATIENCE, Process, eventually
 
 UNITS = running_units(4, readings=30)
 
@@ -37,6 +38,26 @@ def contents(url):
         }
 
 
+def fill_every_table(url, key):
+    (long,) = running_units(1, readings=600)
+    # Nothing listens on this socket, so the calls stay in the outbox.
+    with serving(url, key) as http, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        fleetrul(
+            "webhooks", "add", f"http://127.0.0.1:{closed.getsockname()[1]}", "--fleet", "pumps"
+        )
+        fleetrul("retention", "set", "--fleet", "pumps", "--after-days", 30)
+        for unit in UNITS[:3]:
+            http.post(f"{FLEET}/units/{unit.unit}/readings", json=readings_of(unit))
+        http.post(f"{FLEET}/units/long/readings", json=readings_of(long))
+        renewal, once = {"type": "renewed", "time": 31}, {"Idempotency-Key": "7"}
+        http.post(f"{FLEET}/units/pump-002/events", json=renewal, headers=once)
+        http.put(f"{FLEET}/units/long/attributes", json={"site": "north"})
+        http.put(f"{FLEET}/alert-rules/always", json={"within": 1000, "probability": 0.5})
+        eventually(lambda: http.get(f"{FLEET}/alerts").json()["items"], "an alert")
+        http.get(f"{FLEET}/units/long/rul")
+
+
 @pytest.fixture(scope="module", params=ENGINES)
 def backed_up(request, tmp_path_factory):
     """A backup of a database that has been in use, its rows, and its key."""
@@ -44,15 +65,12 @@ def backed_up(request, tmp_path_factory):
     with empty_database(request, folder) as url, pytest.MonkeyPatch.context() as patch:
         install_model(url)
         with open_database(url) as database:
-            key = Keys(database).create("feed", KeyScope.WRITE)
-        with serving(url, key) as http:
-            for unit in UNITS[:3]:
-                http.post(f"{FLEET}/units/{unit.unit}/readings", json=readings_of(unit))
-            http.post(f"{FLEET}/units/pump-002/events", json={"type": "renewed", "time": 31})
+            key = Keys(database).create("feed", KeyScope.ADMIN)
         patch.setenv("FLEETRUL_DATABASE_URL", url)
+        fill_every_table(url, key)
         patch.setattr(backup, "_ROWS_AT_ONCE", 60)
         outcome = fleetrul("db", "backup", file := folder / "night #1?.backup")
-        assert "units 3, readings 90, api keys 1" in outcome.out
+        assert "units 4, readings 690, api keys 1" in outcome.out
         return file, contents(url), key
 
 
@@ -61,9 +79,10 @@ def test_a_backup_restores_to_either_engine_and_service_goes_on(backed_up, datab
     before = file.read_bytes()
     assert fleetrul("db", "restore", file).code == 0
     assert contents(database_url) == rows
-    assert all(rows[table] for table in ("units", "readings", "api_keys", "model_versions"))
+    assert not [table for table, held in rows.items() if not held]
     assert file.read_bytes() == before
 
+    fleetrul("webhooks", "remove", 1)
     with serving(database_url, key) as http:
         http.post(f"{FLEET}/units/{UNITS[3].unit}/readings", json=readings_of(UNITS[3]))
         for unit in UNITS[2:]:

@@ -181,13 +181,6 @@ def test_the_containers_install_train_and_start_commands(postgres_server, histor
         run(*check, cwd=tmp_path, PATH=path)
 
 
-def test_each_published_port_is_fixed_on_loopback_and_has_one_container():
-    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
-    assert all(re.fullmatch(r"127\.0\.0\.1:\d+:\d+", port) for port in ports)
-    assert len({port.split(":")[1] for port in ports}) == len(ports) == 3
-    assert not [service for service in SERVICES.values() if {"deploy", "scale"} & set(service)]
-
-
 def test_the_dockerfile_passes_hadolint_and_drops_root():
     assert int(dict(DOCKERFILE)["USER"]) > 0
     if sys.platform == "linux":

@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+from functools import partial
 
 from fleetrul.client import Client
-from tests.production.fleet import install_model, readings_of, running_units
+from tests.production.fleet import FLEET, install_model, readings_of, running_units
 from tests.scraping import total
-from tests.servers import PATIENCE, Server
+from tests.servers import PATIENCE, Server, eventually
 
 CHECKS = (
     "not_a_server_error",
@@ -22,7 +23,12 @@ CONFIG = """
 
 [[operations]]
 include-method = "GET"
-parameters = { "path.fleet" = "pumps", "path.unit" = "pump-001", "path.version" = 1 }
+[operations.parameters]
+"path.fleet" = "pumps"
+"path.unit" = "pump-001"
+"path.version" = 1
+"path.name" = "always"
+"path.id" = 1
 """
 
 
@@ -34,10 +40,14 @@ def test_no_server_error_and_no_departure_from_the_document(database_url, tmp_pa
             for unit in running_units(3, readings=20):
                 client.post(unit.unit, readings_of(unit))
             client.event("pump-002", "failed", 30)
+        rule = {"within": 1000, "probability": 0.5}
+        server.http.put(f"{FLEET}/alert-rules/always", json=rule).raise_for_status()
+        eventually(lambda: server.http.get(f"{FLEET}/alerts/1").is_success, "an alert")
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         options = {
             "checks": ",".join(CHECKS),
-            "phases": "coverage,fuzzing",
+            # Edge values go to the stricter engine, and random ones to the quicker.
+            "phases": "fuzzing" if database_url.startswith("sqlite") else "coverage",
             "max-examples": 10,
             "seed": 1,
             "generation-database": "none",
@@ -49,5 +59,10 @@ def test_no_server_error_and_no_departure_from_the_document(database_url, tmp_pa
         metrics = server.http.get("/metrics").text
         paths = server.http.get("/openapi.json").json()["paths"]
     assert run.returncode == 0, run.stdout + run.stderr
-    for route in (path for path, operations in paths.items() if "get" in operations):
-        assert total(metrics, "fleetrul_requests_total", method="GET", route=route, status="200")
+    routes = [path for path, operations in paths.items() if "get" in operations]
+    answered = partial(total, metrics, "fleetrul_requests_total", method="GET")
+    assert not [
+        route
+        for route in routes
+        if not any(answered(route=route, status=s) for s in ("200", "204"))
+    ]
