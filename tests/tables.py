@@ -37,6 +37,11 @@ def read(*sources, **flags):
     return read_training(sources, Layout.from_options(flags))
 
 
+def model_of(histories):
+    """What the reader needs of a model that was trained on `histories`."""
+    return SimpleNamespace(layout=histories.layout, columns=histories.columns, unused=())
+
+
 def saved(folder, content, name="fleet.csv"):
     if isinstance(content, pl.DataFrame):
         content = content.write_csv()

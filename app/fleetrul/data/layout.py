@@ -121,6 +121,10 @@ class Layout:
         return self.condition("running_when")
 
     @property
+    def running_signal(self) -> str | None:
+        return self.running.column if self.running else None
+
+    @property
     def aligns(self) -> bool:
         """Whether raw values must pass through an `Aligner` to become readings."""
         return bool(self.running_when or (self.sampling and self.sampling.period))
@@ -132,7 +136,7 @@ class Layout:
     @property
     def measured(self) -> tuple[str, ...]:
         """The columns that are read as numbers because a flag or a rule names them."""
-        ruled = (self.fails_at and self.fails_at.sensor, self.running and self.running.column)
+        ruled = (self.fails_at.sensor if self.fails_at else None, self.running_signal)
         return (*self.conditions, *self.keep, *filter(None, ruled))
 
     @classmethod

@@ -109,7 +109,7 @@ def match_sensors(given: Sequence[str], model: Trained) -> SensorMatch:
     """Spell `given` as the model does. Warn of unknown names, and refuse if all are unknown."""
     match = _match if sum(map(len, given)) < 10_000 else _match.__wrapped__
     layout = model.layout
-    others = (*layout.attributes, *([layout.running.column] if layout.running else []))
+    others = (*layout.attributes, *filter(None, [layout.running_signal]))
     unused = (*model.unused, *layout.left_out, *others)
     return match(tuple(given), model.columns, unused, unused if layout.aligns else others)
 

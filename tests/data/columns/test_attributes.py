@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import polars as pl
 import pytest
@@ -8,7 +6,7 @@ from fleetrul.data.assembly.extraction import readings_from_bytes
 from fleetrul.data.assembly.facts import attributes_by_unit
 from fleetrul.data.loading import read_running
 from fleetrul.errors import InputError
-from tests.tables import SENSORS, codes, fleet, life, read, saved
+from tests.tables import SENSORS, codes, fleet, life, model_of, read, saved
 
 NUMBER = pl.col("unit").cast(int)
 BROKE = NUMBER % 4 == 0
@@ -18,10 +16,6 @@ FLEET = fleet(LIVES, [str(n) for n in range(60)]).with_columns(
     make=pl.when(NUMBER % 3 == 0).then(pl.lit("A")).when(NUMBER % 3 == 1).then(pl.lit("7")),
     size=NUMBER % 5 * 10,
 )
-
-
-def model_of(histories):
-    return SimpleNamespace(layout=histories.layout, columns=histories.columns, unused=())
 
 
 def test_text_and_numbers_that_are_constant_within_a_life_are_attributes():

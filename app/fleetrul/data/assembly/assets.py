@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fleetrul.arrays import Array, Indices
+from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.data.assembly.cutting import Piece, Timeline, cut, marked_failures
 from fleetrul.data.assembly.facts import Attributes, attributes_by_life
 from fleetrul.data.assembly.grouping import rows_by_unit, stated_starts
 from fleetrul.data.assembly.readings import Readings
 from fleetrul.data.load_options import Request
+from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import find, listing, shortened
 from fleetrul.data.plant.events import Event, EventLog, read_events
 from fleetrul.data.plant.register import Register, read_register
@@ -62,9 +63,14 @@ class Assets:
 
 
 def assemble(readings: Readings, request: Request) -> Assets:
-    if request.records.as_of is not None:
-        readings = _as_of(readings, request.records.as_of)
+    whole, as_of = readings, request.records.as_of
+    readings = whole if as_of is None else _as_of(whole, as_of)
     log = read_events(readings.unit_ids, readings.stamped, request)
+    if as_of is not None:  # An outcome with no date lies ahead for a unit that has later rows.
+        ongoing = {whole.unit_ids[u] for u in np.unique(whole.unit_index[whole.times > as_of])}
+        for unit, events in log.events.items():
+            if readings.unit_ids[unit] in ongoing:
+                events[:] = [event for event in events if event.time <= as_of]
     register = read_register(readings.unit_ids, readings.stamped, request)
     cutter = _Cutter(readings, log, request)
     by_unit = rows_by_unit(readings)
@@ -121,18 +127,29 @@ def _as_of(readings: Readings, moment: float) -> Readings:
     known = readings.times <= moment
     if not known.any():
         raise InputError(f"There are no readings up to {format_timestamp(moment)}.")
-    failed, modes, when = readings.failed, readings.modes, readings.failure_times
+    failed, when = readings.failed, readings.failure_times
     if failed is not None:
         failed = failed.copy()
-        for rows in rows_by_unit(replace(readings, report=type(readings.report)())):
+        for rows in rows_by_unit(replace(readings, report=ReadingReport())):
             if not known[rows[-1]]:
-                failures, down = marked_failures(failed[rows] == 1, _marks_lead_up(readings))
+                failures, down = marked_failures(
+                    _marks_in(readings, rows), _marks_lead_up(readings)
+                )
                 last_only = role_of(readings.layout.failed or "") == "censored"
                 failed[rows] = 0 if last_only else failures | down
     elif not known.all():  # A unit that has later rows had not failed.
         failed = np.where(np.isin(readings.unit_index, readings.unit_index[~known]), 0.0, np.nan)
     when = None if when is None else np.where(when <= moment, when, np.nan)
-    return replace(readings, failed=failed, modes=modes, failure_times=when).subset(known)
+    readings = replace(readings, failed=failed, failure_times=when).subset(known)
+    return readings.without_empty_columns()
+
+
+def _marks_in(readings: Readings, rows: Indices) -> Mask:
+    """Which of a unit's rows are marked failed. A mark that is a tag holds until its next value."""
+    flags = np.zeros(len(rows)) if readings.failed is None else readings.failed[rows]
+    if readings.sensor_index is not None:
+        flags = flags[np.maximum.accumulate(np.arange(len(rows)) * ~np.isnan(flags))]
+    return np.asarray(flags == 1)
 
 
 def _marks_lead_up(readings: Readings) -> bool:
@@ -146,7 +163,7 @@ class _Cutter:
     def __init__(self, readings: Readings, log: EventLog, request: Request) -> None:
         self._readings, self._log, self._request = readings, log, request
         self._rule = readings.layout.running
-        self._signal = self._rule and find(self._rule.column, readings.columns)
+        self._signal = find(readings.layout.running_signal or "", readings.columns)
         self._export_ends = float(readings.times.max())
         self._lead_up = _marks_lead_up(readings)
         self._last_only = role_of(readings.layout.failed or "") == "censored"
@@ -196,12 +213,13 @@ class _Cutter:
         if readings.failure_times is not None:
             when = np.unique(readings.failure_times[rows])
             return True, rows, [Event(time, True) for time in when[~np.isnan(when)].tolist()]
-        marks = flags == 1
+        marks = _marks_in(readings, rows)
         if self._last_only:  # "Not censored" on an earlier row does not mean a failure there.
             marks[:-1] = False
         if not marks.any():
             return not np.isnan(flags).all(), rows, []
         failures, down = marked_failures(marks, self._lead_up)
+        down &= ~np.isin(times, times[failures])
         if marks[-1] and not self._request.last_failures:
             last = np.flatnonzero(failures)[-1]
             failures[last:], down[last:] = False, False
@@ -209,7 +227,7 @@ class _Cutter:
             self._down.append(name)
         return True, rows[~down], [Event(time, True) for time in times[failures].tolist()]
 
-    def _states(self, rows: Indices) -> tuple[Array, Array] | None:
+    def _states(self, rows: Indices) -> tuple[Array, Mask] | None:
         if self._rule is None or self._signal is None:
             return None
         [(times, values)] = self._readings.series(rows, [self._signal])

@@ -66,8 +66,8 @@ def cut(timeline: Timeline, events: Sequence[Event]) -> list[Piece]:
     Events with no running between them are one stop, which is a failure if any of them is. Rows
     after a failure belong to the failed life until a new one begins.
     """
-    times, pieces = timeline.times, []
-    first, after = 0, None
+    pieces: list[Piece] = []
+    times, first, after = timeline.times, 0, None
     for event in sorted(events, key=lambda event: (event.time, not event.failed)):
         # A reading at the time of a failure shows it, and one at a renewal shows the new life.
         row = int(np.searchsorted(times, event.time, "right" if event.failed else "left"))

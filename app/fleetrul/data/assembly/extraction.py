@@ -179,9 +179,9 @@ def _with_tags_sorted_out(readings: Readings, request: Request) -> Readings:
         (name for name in names if role_of(name) == "failed"), None
     )
     if mark and readings.failed is None and readings.sensor_index is not None:
-        marks = (readings.sensor_index == names.index(mark)) & (readings.values[:, 0] > 0)
+        marks = np.where(readings.sensor_index == names.index(mark), readings.values[:, 0], np.nan)
         layout = replace(readings.layout, failed=mark)
-        readings = replace(readings, failed=marks.astype(float), layout=layout)
+        readings = replace(readings, failed=np.sign(marks), layout=layout)
     kept = [name for name in names if name != mark and name not in report.left_out]
     spelt = model_spellings(kept, readings.places[0].source, request, whole=False)
     return readings.renamed(dict(zip(kept, spelt, strict=True)))

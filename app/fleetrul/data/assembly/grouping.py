@@ -6,6 +6,7 @@ import numpy as np
 
 from fleetrul.arrays import Array, Indices
 from fleetrul.data.assembly.readings import Readings
+from fleetrul.data.layout import Sampling
 from fleetrul.data.names import listing, shortened
 from fleetrul.data.timestamps import format_timestamp
 from fleetrul.errors import InputError
@@ -20,7 +21,8 @@ def rows_by_unit(readings: Readings) -> list[Indices]:
     order = np.argsort(readings.unit_index, kind="stable")
     bounds = np.cumsum(np.bincount(readings.unit_index))[:-1]
     _warn_of_similar_ids(readings)
-    if readings.sensor_index is not None or readings.layout.every:
+    layout = readings.layout
+    if readings.sensor_index is not None or layout.every or (layout.sampling or Sampling()).period:
         for rows in np.split(order, bounds):
             rows[:] = rows[np.argsort(readings.times[rows], kind="stable")]
         return np.split(order, bounds)

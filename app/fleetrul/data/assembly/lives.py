@@ -8,6 +8,7 @@ import numpy as np
 from fleetrul.arrays import Array
 from fleetrul.data.assembly.assets import Assets, Life, mode_of
 from fleetrul.data.assembly.cutting import Timeline
+from fleetrul.data.columns.clock import start_of_day
 from fleetrul.data.histories import Calendar, Histories, History, UnitFacts
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_options import Request
@@ -88,6 +89,7 @@ def _end_time(assets: Assets, life: Life, times: Array) -> float:
     if end is None or not len(times):
         return math.nan
     if assets.readings.stamped and life.end and len(times) > 1:
+        end = max(start_of_day(end), times[-1]) if end > times[-1] else end
         step = float(np.median(np.diff(times)))
         if step < end - times[-1] <= step + Timeline(times, dated=True).delay:
             return math.nan

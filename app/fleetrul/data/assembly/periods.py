@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fleetrul.arrays import Indices
 from fleetrul.data.assembly.assets import Assets
 from fleetrul.data.assembly.readings import Readings
 from fleetrul.data.layout import Layout, Sampling
@@ -25,14 +26,16 @@ def with_rules(assets: Assets, request: Request) -> Layout:
     layout = _with_signal(readings, request)
     per_time = 1.0 if readings.stamped else SECONDS_PER.get(layout.time_unit or "", 1.0)
     period = request.flags.every and parse_duration(request.flags.every, layout.time_unit)
-    remembered = request.remembered.sampling
-    if remembered and (request.model or not period):
+    remembered = request.remembered.sampling or Sampling()
+    if remembered.period and (request.model or not period):
         return replace(layout, sampling=replace(remembered, period=period or remembered.period))
     if period or (readings.stamped and readings.is_sparse):
         sampling = _found(assets, layout, period or None, per_time)
         if period or readings.sensor_index is not None or _merges_rows(readings, sampling):
             _report(sampling, layout, request)
-            return replace(layout, sampling=sampling)
+            return replace(
+                layout, sampling=replace(sampling, running_share=remembered.running_share)
+            )
     return layout
 
 
@@ -68,7 +71,8 @@ def _with_signal(readings: Readings, request: Request) -> Layout:
 
 
 def _found(assets: Assets, layout: Layout, period: float | None, per_time: float) -> Sampling:
-    readings, by_asset = assets.readings, {}
+    readings = assets.readings
+    by_asset: dict[str, list[Indices]] = {}
     for life in assets.lives:
         by_asset.setdefault(life.unit, []).append(life.rows)
     names = sorted(by_asset, key=natural_order)
@@ -79,8 +83,9 @@ def _found(assets: Assets, layout: Layout, period: float | None, per_time: float
         series = readings.series(rows[:_ROWS_TO_JUDGE_BY], readings.columns)
         pairs = zip(readings.columns, series, strict=True)
         sample.append({n: (t * per_time, values) for n, (t, values) in pairs if len(t)})
-    signal = layout.running and layout.running.column
-    return find_sampling([*filter(None, sample)], float(np.median(spans)), period, signal)
+    return find_sampling(
+        [*filter(None, sample)], float(np.median(spans)), period, layout.running_signal
+    )
 
 
 def _merges_rows(readings: Readings, sampling: Sampling) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -105,6 +106,17 @@ class Readings:
         if kept.all():
             return self
         return self._at(np.flatnonzero(kept))
+
+    def without_empty_columns(self) -> Self:
+        known = ~np.isnan(self.values)
+        if self.sensor_index is not None:
+            present = np.unique(self.sensor_index[known[:, 0]])
+            return self.renamed({self.columns[i]: self.columns[i] for i in present if i >= 0})
+        filled = known.any(axis=0)
+        columns = tuple(compress(self.columns, filled))
+        return (
+            self if filled.all() else replace(self, columns=columns, values=self.values[:, filled])
+        )
 
     def renamed(self, names: Mapping[str, str]) -> Self:
         """Rows of one value each, with only the sensors in `names` and under their new names."""

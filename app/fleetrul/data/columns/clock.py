@@ -81,6 +81,11 @@ def end_of_day(seconds: Array) -> Array:
     return seconds if (known % _DAY).any() else seconds + _DAY - 1
 
 
+def start_of_day(second: float) -> float:
+    """The date that `end_of_day` moved, as it was written. Any other time is left as it is."""
+    return second - (_DAY - 1) if second % _DAY == _DAY - 1 else second
+
+
 def require_ages(table: Table, times: Times) -> None:
     column = times.columns[-1]
     require_filled(table, column, np.isnan(times.values), "a time")

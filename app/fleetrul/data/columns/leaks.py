@@ -67,7 +67,7 @@ class Trace:
         """The share of the units with several values whose values are not all equal."""
         spreads = np.maximum.reduceat(self.values, self.firsts) - self.values[self.firsts]
         spreads += self.values[self.firsts] - np.minimum.reduceat(self.values, self.firsts)
-        return np.count_nonzero(spreads) / max(1, np.count_nonzero(self.lasts > self.firsts))
+        return int((spreads > 0).sum()) / max(1, int((self.lasts > self.firsts).sum()))
 
     def within_units(self, array: Array) -> Array:
         """`array` less each unit's mean of it."""

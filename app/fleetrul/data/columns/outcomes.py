@@ -83,13 +83,13 @@ def read_marks(table: Table, names: Sequence[str], stated: str | None) -> Mask |
     """In a table of outcomes, the rows that say "failed", if one of `names` is for that."""
     name, condition = _stated(stated or "", names)
     if column := find(name, names):
-        return _marks(table, column, condition)
+        return _marks(table, column, condition, in_log=True)
     for column in names:
         words = {key(label) for label in read_labels(table, column).names}
         plain = role_of(column) in ("failed", "censored") and not holds_timestamps(table, column)
         coded = key(column) == "event" and words <= {*YES, *NO}
         if plain or coded or _are_outcome_words(words):
-            return _marks(table, column, None)
+            return _marks(table, column, None, in_log=True)
     return None
 
 
@@ -148,13 +148,13 @@ def _has_a_meaning(label: str) -> bool:
     return as_number(label) is not None or key(label) in (*YES, *NO, *FAILED_WORDS, "f", "s", "c")
 
 
-def _marks(table: Table, column: str, condition: Condition | None) -> Mask:
+def _marks(table: Table, column: str, condition: Condition | None, in_log: bool = False) -> Mask:
     labels = read_labels(table, column)
     if condition:
         negated = condition.operator == "!="
         marks = [condition.accepts(n) and not (negated and key(n) in _BLANK) for n in labels.names]
     else:
-        marks = _meanings(table, column, labels)
+        marks = _meanings(table, column, labels, in_log)
     return np.asarray(np.array([*marks, False])[labels.codes])
 
 
@@ -257,7 +257,7 @@ def says_no_failure(label: str) -> bool:
     return (word := key(label)) in (*RUNNING_WORDS, *_BLANK) or _NEGATED.match(word) is not None
 
 
-def _meanings(table: Table, column: str, labels: Labels) -> list[bool]:
+def _meanings(table: Table, column: str, labels: Labels, every_row_fails: bool) -> list[bool]:
     """Whether each label means failure. In a column such as "censored", yes means running."""
     words = [key(name) if name != "-1" else name for name in labels.names]
     inverted = role_of(column) == "censored"
@@ -267,16 +267,19 @@ def _meanings(table: Table, column: str, labels: Labels) -> list[bool]:
     if "t" in words or {"s", "c"} & {*words}:  # F is for false beside T, and for failed beside S.
         meaning["f"] = inverted if "t" in words else True
     unknown = [code for code, word in enumerate(words) if word not in meaning]
-    # A column such as "failure" may name what failed, and otherwise say "none".
-    names_parts = (
-        key(column) != "failed" and not inverted and not any(meaning.get(w) for w in words)
-    )
-    if unknown and not (names_parts and not any(_has_a_meaning(labels.names[c]) for c in unknown)):
+    rest_say_no = len(unknown) < len(words) or (labels.codes < 0).any() or every_row_fails
+    if unknown and not (
+        rest_say_no
+        and not any(meaning.get(word) for word in words)
+        and all(_names_a_failure(column, labels.names[code]) for code in unknown)
+    ):
         _refuse(table, column, labels, unknown[0])
-    marks = [meaning.get(word, True) for word in words]
-    if unknown and role_of(column) != "failed" and len(unknown) == len(words) > 1:
-        _refuse(table, column, labels, unknown[0])
-    return marks
+    return [meaning.get(word, True) for word in words]
+
+
+def _names_a_failure(column: str, label: str) -> bool:
+    """A column "failure" may name the part that failed, and another may say "Machine_Failure"."""
+    return not _has_a_meaning(label) and (key(column) == "failure" or "fail" in key(label))
 
 
 def _refuse(table: Table, column: str, labels: Labels, code: int) -> None:

@@ -8,13 +8,14 @@ import re
 import numpy as np
 
 from fleetrul.arrays import Array, Indices
-from fleetrul.data.columns.clock import holds_timestamps
+from fleetrul.data.columns.clock import holds_timestamps, read_times
 from fleetrul.data.columns.outcomes import AT_LAST_ROW, NO, RUNNING_WORDS, YES, says_no_failure
 from fleetrul.data.columns.roles import Columns
 from fleetrul.data.columns.unit_ids import Labels, read_labels
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing
 from fleetrul.data.tables.numbers import holds_numbers
+from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.data.vocabulary import role_of, sounds_like_outcome
 from fleetrul.data.words import key
 from fleetrul.errors import InputError
@@ -48,11 +49,21 @@ def check_for_outcomes(
         if len(np.unique(codes[lasts])) < 2:
             continue
         usual = _usual_start(codes, lasts)
-        if _is_outcome(columns, column, labels, codes, lasts, usual):
+        ends = dated and _dates_ends(columns, column, order[lasts], times)
+        if ends or _is_outcome(columns, column, labels, codes, lasts, usual):
             raise InputError(f"{table.source}: {_question(column, labels, usual, dated)}")
         yes_or_no = {key(name) for name in labels.names} <= {*YES, *NO}
         if len(lasts) > 2 and yes_or_no and not len(_changes(codes, lasts)):
             report.warn("possible_outcome", _question(column, labels, None, dated))
+
+
+def _dates_ends(columns: Columns, column: str, lasts: Indices, times: Array) -> bool:
+    """Whether the dates on units' last rows are mostly of that day or later."""
+    try:
+        ahead = read_times(columns.table, column, columns.flags).values[lasts] - times[lasts]
+    except InputError:
+        return False
+    return bool(np.nanmedian(ahead) > -SECONDS_PER["days"])
 
 
 def _changes(codes: Indices, lasts: Indices) -> Indices:

@@ -19,7 +19,7 @@ from fleetrul.data.layout import Layout, flag
 from fleetrul.data.names import find, key, listing, shortened, suggestion
 from fleetrul.data.tables.numbers import holds_numbers
 from fleetrul.data.tables.table import Table
-from fleetrul.data.vocabulary import measure_of, names_a_lifetime, role_of
+from fleetrul.data.vocabulary import event_role_of, measure_of, names_a_lifetime, role_of
 from fleetrul.errors import InputError
 
 _SHAPE = "one row per reading, with a column for the unit, one for the time and one per sensor"
@@ -142,7 +142,7 @@ def time_column(columns: Columns, unit: str | None) -> str:
         named
         or [name for name in weak if _share_of_steps(table, name, unit, rising=True) > 0.8]
         or _lifetime_column(columns)
-        or [n for n in columns.free if holds_timestamps(table, n) and role_of(n) != "start"]
+        or [name for name in columns.free if _dates_readings(columns, name)]
     )
     if (chosen := columns.only("time", found)) is None:
         raise InputError(_no_time(table))
@@ -153,6 +153,12 @@ def time_column(columns: Columns, unit: str | None) -> str:
             f"or pass --time '{chosen}' if the two are the same measure."
         )
     return chosen
+
+
+def _dates_readings(columns: Columns, name: str) -> bool:
+    other_date = role_of(name) == "start" or find(name, [columns.flags.failed or ""])
+    failure_date = event_role_of(name) == "failed at" and not columns.named_like("start")
+    return not (other_date or failure_date) and holds_timestamps(columns.table, name)
 
 
 def _lifetime_column(columns: Columns) -> list[str]:

@@ -100,7 +100,7 @@ def _add(log: EventLog, side: SideTable, dated: bool, request: Request) -> None:
             f"{table.source}: {np.count_nonzero(side.owners[rows] < 0):,} events are for units "
             f"with no readings, and are not used: {listing(strangers)}.",
         )
-    modes, notes = _modes(side, failed, request), _text(table, "note")
+    modes, notes = _modes(side, request), _text(table, "note")
     for row in rows[side.owners[rows] >= 0]:
         mode = modes[row] if failed[row] else None
         event = Event(float(times[row]), bool(failed[row]), mode, notes[row])
@@ -210,15 +210,15 @@ def _meeting(table: Table, rule: Condition | None, option: str, request: Request
     return np.asarray(np.array([*met, False])[labels.codes])
 
 
-def _modes(side: SideTable, failed: Mask, request: Request) -> list[str | None]:
+def _modes(side: SideTable, request: Request) -> list[str | None]:
     table = side.table
     names = [name for name in table.frame.columns if name != side.column]
     column = find(request.layout.mode or "", names) or next(
         (n for role in ("cause", "maybe cause") for n in names if event_role_of(n) == role), None
     )
-    labels = mode_labels(read_labels(table, column)) if column else None
-    if labels is None or (role_of(column) == "failed" and holds_numbers(table, column or "")):
-        return [None] * len(failed)
+    if column is None or (role_of(column) == "failed" and holds_numbers(table, column)):
+        return [None] * table.frame.height
+    labels = mode_labels(read_labels(table, column))
     request.report.chose("mode", f'column "{column}" of the events')
     return [(*labels.names, None)[code] for code in labels.codes]
 

@@ -1,5 +1,7 @@
 """Notices that units stand idle at times, when nobody has said how to tell."""
 
+import re
+
 import numpy as np
 
 from fleetrul.arrays import Array, Mask
@@ -7,6 +9,8 @@ from fleetrul.data.histories import Histories
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.vocabulary import role_of
 
+# The least value in a period, or its spread, may be 0 while a unit runs.
+_STATISTIC = re.compile(r"(?<![a-z])(min|minimum|std|stdev)\W*$|^min[^a-z]", re.I)
 _ROWS_TO_JUDGE_BY = 50_000
 # At rest a speed or a current is below `_AT_REST` of its usual level, and hardly any value lies
 # between that and `_UNDER_WAY` of it.
@@ -27,7 +31,7 @@ def warn_of_idle_time(histories: Histories, report: ReadingReport) -> None:
     found = []
     for index, name in enumerate(histories.sensors):
         column = values[:, index]
-        if (level := _running_level(column)) is None:
+        if _STATISTIC.search(name) or (level := _running_level(column)) is None:
             continue
         idle, running = np.abs(column) < _AT_REST * level, column > _UNDER_WAY * level
         stops = np.count_nonzero(running[:-1] & idle[1:] & within_unit)

@@ -72,7 +72,7 @@ def _check_one_row_each(side: SideTable) -> None:
     for row in np.flatnonzero(distinct.to_numpy() & (side.owners >= 0)):
         if (other := first.setdefault(int(side.owners[row]), int(row))) != row:
             raise InputError(
-                f'{side.table.places.of(row)}: "{shortened(side.ids.names[side.ids.codes[row]])}" '
+                f'{side.table.places.of(int(row))}: "{shortened(side.ids.names[side.ids.codes[row]])}" '
                 f"is also in {side.table.places.of(other)}, with other values. A register has one "
                 "row for each asset."
             )

@@ -31,13 +31,23 @@ def split_tags(tags: Sequence[str], sensors: Sequence[str] = ()) -> list[Split]:
     bare = {tag: _PROCESS_VALUE.sub("", _HOME_ASSISTANT_DOMAIN.sub("", tag)) for tag in tags}
     if found := _by_labels(tags) or _by_known_sensors(bare, sensors):
         return [found]
-    scored: dict[tuple[tuple[str, str], ...], tuple[float, Split]] = {}
-    for split in _candidates(bare):
-        if (filled := _share_filled(split, len(tags))) >= _LEAST_FILLED:
-            scored[tuple(split.values())] = filled, split
-    best = max((filled for filled, _ in scored.values()), default=0.0)
-    splits = [split for filled, split in scored.values() if filled == best] or _plainly(bare)
-    return [_with_short_ids(_oriented(split)) for split in splits]
+    scored = [(_share_filled(split, len(tags)), split) for split in _candidates(bare)]
+    best = max(_LEAST_FILLED, *(filled for filled, _ in scored))
+    # Cuts that group the tags alike are one reading, and differ only in the names that they give.
+    by_count: dict[int, Split] = {}
+    ties = (_oriented(split) for filled, split in scored if filled == best)
+    for split in sorted(ties, key=lambda split: _clarity(split, bare)):
+        counts = Counter(unit for unit, _ in split.values())
+        by_count[sum(count > 1 for count in counts.values())] = split
+    splits = list(by_count.values()) or _plainly(bare)
+    return [_with_short_ids(split) for split in splits]
+
+
+def _clarity(split: Split, bare: dict[str, str]) -> tuple[bool, bool, int]:
+    """Best is a cut at a path's separator, then one after a number, then the longest unit."""
+    tag, (unit, sensor) = next(iter(split.items()))
+    gap = bare[tag].replace(unit, "", 1).replace(sensor, "", 1)
+    return _PATH_SEPARATOR.search(gap) is not None, unit[-1:].isdigit(), len(unit)
 
 
 def _by_labels(tags: Sequence[str]) -> Split:

@@ -16,7 +16,7 @@ import polars as pl
 from fleetrul.arrays import Indices
 from fleetrul.data.names import find
 from fleetrul.data.tables.header import SAMPLE_ROWS, Header, find_header, is_figure
-from fleetrul.data.tables.limits import check_shape
+from fleetrul.data.tables.limits import LONGEST_RECORD, check_shape
 from fleetrul.data.tables.numbers import MISSING, decimal_mark
 from fleetrul.data.tables.table import PADDING, EmptyTableError, Places, Source, Table
 from fleetrul.data.vocabulary import CMAPSS_COLUMNS, role_of
@@ -89,7 +89,17 @@ def _single_spaced(text: bytes) -> bytes:
 def _rows(text: bytes, separator: str, source: Source) -> Iterator[tuple[int, int, list[str]]]:
     """Each row, after the numbers of its first and last lines."""
     lines = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="\n")
-    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    length = 0
+
+    def bounded() -> Iterator[str]:
+        """Line breaks within quotation marks must not let a row grow without end."""
+        nonlocal length
+        for line in lines:
+            if (length := length + len(line)) > LONGEST_RECORD + len(line):
+                raise csv.Error
+            yield line
+
+    reader, done = csv.reader(bounded(), delimiter=separator, skipinitialspace=True), 0
     try:
         for row in reader:
             if reader.line_num > done + 1 and _swallows_rows(row, separator):
@@ -97,7 +107,7 @@ def _rows(text: bytes, separator: str, source: Source) -> Iterator[tuple[int, in
             if len(row) > _WIDEST_ROW:
                 check_shape(source.name, 0, len(row), source.largest)
             yield done + 1, reader.line_num, row
-            done = reader.line_num
+            done, length = reader.line_num, 0
     except csv.Error:
         raise InputError(
             f"{source.name}, line {done + 1}: a quotation mark is not closed, or a cell is far "
