@@ -3,7 +3,7 @@
 All of it can be lost, and is then rebuilt.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection, select
@@ -15,7 +15,13 @@ from fleetrul.storage.statements import execute_over, put_rows, update_rows
 from fleetrul.storage.tables import states, units
 from fleetrul.storage.units import STALE, UNRANKED, Unit
 
-_STATE = "SELECT basis, rewrites, readings, last_time, packed FROM states WHERE unit_id = {rows}"
+_FEW_READINGS = 64
+"""No state is stored for so few. It would be about as large as they are, and save little time."""
+_STATES = """
+    SELECT unit_id, basis, rewrites, readings, last_time, packed
+    FROM (VALUES {rows}) AS given CROSS JOIN states WHERE unit_id = column1
+"""
+_DROP_STATES = "DELETE FROM states WHERE unit_id IN (VALUES {rows})"
 
 
 class CachedState(NamedTuple):
@@ -51,11 +57,18 @@ class Derived(NamedTuple):
     curve: Curve | None = None
 
 
-def find_state(connection: Connection, unit: Unit) -> CachedState | None:
-    for *counts, packed in execute_over(connection, _STATE, [(unit.id,)]):
-        if (state := load_state(packed)) is not None:
-            return CachedState._make((*counts, state))
-    return None
+def find_states(connection: Connection, owners: Iterable[Unit]) -> dict[int, CachedState]:
+    """By unit id. A damaged state is left out."""
+    wanted = [(unit.id,) for unit in owners if worth_a_state(unit)]
+    return {
+        unit_id: CachedState._make((*counts, state))
+        for unit_id, *counts, packed in execute_over(connection, _STATES, wanted)
+        if (state := load_state(packed)) is not None
+    }
+
+
+def worth_a_state(unit: Unit) -> bool:
+    return unit.life.readings > _FEW_READINGS
 
 
 def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
@@ -66,7 +79,7 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
     query = select(units.c.id, units.c.revision, units.c.fresh_for, units.c.status)
     query = query.where(units.c.id.in_([result.unit.id for result in results]))
     now = {row.id: row for row in connection.execute(query.with_for_update(skip_locked=True))}
-    summaries, state_rows, curve_rows, without_curve = [], [], [], []
+    summaries, state_rows, curve_rows, without_state, without_curve = [], [], [], [], []
     for unit, version, summary, cached, curve in results:
         # A lower revision is that of an older copy of the database, after a failover.
         if (row := now.get(unit.id)) is None or row.revision < unit.revision:
@@ -78,8 +91,10 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
         summaries.append(
             (unit.id, version if current else STALE, summary.document, codes, *summary[2:])
         )
-        if cached:
+        if cached and worth_a_state(unit):
             state_rows.append((unit.id, *cached[:-1], dump_state(cached.state)))
+        elif unit.rewrites:
+            without_state.append((unit.id,))
         if curve and row.status == "running":
             curve_rows.append((unit, curve))
         else:
@@ -87,5 +102,6 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
     changed = ("fresh_for", "summary", "warning_codes", "median", "lower", "likely_mode")
     update_rows(connection, units, changed, summaries)
     put_rows(connection, states, state_rows)
+    execute_over(connection, _DROP_STATES, without_state)
     save_curves(connection, curve_rows)
     drop_curves(connection, without_curve)

@@ -5,7 +5,7 @@ import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 from sqlalchemy import Connection, Executable, bindparam, delete, func, select, update
 
@@ -101,10 +101,8 @@ class Span(NamedTuple):
     last: float = math.inf
 
 
-class Placed(NamedTuple):
-    unit: int
-    number: int
-    reading: Reading
+Placed: TypeAlias = tuple[int, int, Reading]
+"""A unit's id, a life's number, and a reading in that life."""
 
 
 def read_page(connection: Connection, span: Span, most: int) -> list[Reading]:
@@ -131,7 +129,7 @@ def read_backwards(connection: Connection, span: Span) -> Iterator[list[Reading]
 
 def read_spans(connection: Connection, spans: Sequence[Span]) -> Iterator[Placed]:
     for unit, number, time, names, packed in execute_over(connection, _MANY_SPANS, spans):
-        yield Placed(unit, number, Reading(time, _decoded(names), packed))
+        yield unit, number, Reading(time, _decoded(names), packed)
 
 
 def add_sensor_sets(connection: Connection, name_lists: Iterable[tuple[str, ...]]) -> None:
@@ -183,10 +181,12 @@ def _read(connection: Connection, query: Executable, span: Span, most: int) -> l
 
 
 def _rows(placed: Iterable[Placed]) -> list[tuple[object, ...]]:
-    return [
-        (unit, number, time, _encoded(names)[0], packed)
-        for unit, number, (time, names, packed) in placed
-    ]
+    rows, last_names, sensor_set = list[tuple[object, ...]](), None, 0
+    for unit, number, (time, names, packed) in placed:
+        if names is not last_names:  # Hashing the names would cost more than all the rest.
+            last_names, sensor_set = names, _encoded(names)[0]
+        rows.append((unit, number, time, sensor_set, packed))
+    return rows
 
 
 @lru_cache(maxsize=256)

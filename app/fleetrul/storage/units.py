@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any, Literal, TypeAlias
@@ -122,8 +122,9 @@ def find_unit(connection: Connection, fleet: Fleet, name: str, lock: bool = Fals
     raise NotFoundError(f"Fleet {fleet.name!r} has no unit {name!r}. Its first reading creates it.")
 
 
-def has_unit(connection: Connection, fleet: Fleet, name: str) -> bool:
-    return bool(execute_over(connection, _FIND, [(fleet.id, name)]))
+def find_units(connection: Connection, fleet: Fleet, names: Iterable[str]) -> list[Unit]:
+    """Those that exist."""
+    return [_unit(row) for row in execute_over(connection, _FIND, [(fleet.id, n) for n in names])]
 
 
 def unlocked_units(

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
 
 from fleetrul.data.names import SensorMatch, Trained
 from fleetrul.data.tables.limits import MOST_COLUMNS
@@ -54,7 +56,8 @@ class Submission:
     def add(self, unit: str, reading: Reading, dated: bool, start: float | None = None) -> None:
         """`unit` is an id that has passed `check_unit_id`."""
         self.size += 1
-        self._check_size(self.size, "readings")
+        if self.size > self.limit:
+            raise self.too_large("readings")
         batch = self.batches.get(unit) or Batch()
         try:
             if batch.readings and batch.dated != dated:
@@ -69,10 +72,22 @@ class Submission:
         self.batches[unit] = batch
         return None
 
+    def add_in_order(self, unit: str, readings: list[Reading], dated: bool) -> None:
+        """As `add` for each of the readings, whose times do not fall. Only the ends need checks.
+
+        It is not for a `partial` submission.
+        """
+        self.add(unit, readings[0], dated)
+        if len(readings) > 1:
+            self.size += len(readings) - 2
+            self.batches[unit].readings += readings[1:-1]
+            self.add(unit, readings[-1], dated)
+
     def describe(self, unit: str, attributes: Mapping[str, str | float | None]) -> None:
         """Set some of a unit's attributes. None, or empty text, removes one."""
         batch = self.batches.setdefault(unit, Batch())
-        self._check_size(len(self.batches), "units")
+        if len(self.batches) > self.limit:
+            raise self.too_large("units")
         batch.attributes = (batch.attributes or {}) | checked_attributes(unit, attributes)
 
     def refuse(self, unit: str, reading: Reading, error: FleetrulError) -> None:
@@ -84,29 +99,28 @@ class Submission:
         """Spell sensors as the model does, and refuse readings that it cannot read at all."""
         matches: dict[tuple[tuple[str, ...], bool], SensorMatch] = {}
         for unit, batch in list(self.batches.items()):
-            conforming = []
-            for reading in batch.readings:
-                kind = (reading.names, batch.dated)
-                if (match := matches.get(kind)) is None:
-                    try:
-                        match = matches[kind] = _match(*kind, model, self.merge)
-                    except InputError as error:
+            conforming: list[Reading] = []
+            for names, run in groupby(batch.readings, attrgetter("names")):
+                kind, alike = (names, batch.dated), list(run)
+                try:
+                    match = matches[kind] = matches.get(kind) or _match(*kind, model, self.merge)
+                except InputError as error:
+                    for reading in alike:
                         self.refuse(unit, reading, _placed(unit, reading, batch.dated, error))
-                        continue
-                same = match.names == reading.names
-                conforming.append(reading if same else reading._replace(names=match.names))
+                    continue
+                same = match.names == names
+                conforming += alike if same else (r._replace(names=match.names) for r in alike)
             batch.readings = conforming
             if not conforming and batch.attributes is None:
                 del self.batches[unit]
         found = [warning for match in matches.values() for warning in match.warnings]
         self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))[:_MOST_WARNINGS]
 
-    def _check_size(self, count: int, what: str) -> None:
-        if count > self.limit:
-            raise LimitError(
-                f"The request holds more than the limit of {self.limit:,} {what}. Send it in "
-                "parts, as `fleetrul send` does, or raise FLEETRUL_MAX_BATCH_READINGS."
-            )
+    def too_large(self, what: str) -> LimitError:
+        return LimitError(
+            f"The request holds more than the limit of {self.limit:,} {what}. Send it in "
+            "parts, as `fleetrul send` does, or raise FLEETRUL_MAX_BATCH_READINGS."
+        )
 
 
 def _check_times(time: float, dated: bool, start: float | None) -> None:

@@ -1,8 +1,10 @@
 """Decides, in memory, what readings do to a unit: which are new, repeated or in conflict."""
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import repeat
 
 from fleetrul.data.layout import Layout
 from fleetrul.errors import ConflictError
@@ -53,6 +55,8 @@ class UnitChanges:
         batch = submission.batches[self.unit.name]
         stated = numbered_life(self.unit, self.lives, submission.life)
         renewed = submission.life is None and len(self.lives) > 1
+        if stated is self.unit.life and self._append(batch):
+            return len(batch.readings)
         if not batch.readings or (
             renewed and not batch.dated and self._repeats_last_life(batch, submission.merge)
         ):
@@ -81,6 +85,28 @@ class UnitChanges:
             return False
         self.unit.attributes, self.attributes_changed = attributes, True
         self._touch(self.unit.life, math.inf)
+        return True
+
+    def _append(self, batch: Batch) -> bool:
+        """Take in the whole batch at once, if it only carries on a running life, in order."""
+        life, times = self.unit.life, [reading.time for reading in batch.readings]
+        if not times or batch.starts or life.status != "running":
+            return False
+        if life.last_time is None:
+            carries_on = life.number == 1 and life.start is None
+        else:
+            # After a renewal, an age may be a retry from the life before.
+            carries_on = life.dated == batch.dated and (life.dated or life.number == 1)
+            carries_on &= life.last_time < times[0]
+        if not carries_on or not all(map(operator.lt, times, times[1:])):
+            return False
+        new = dict(zip(zip(repeat(life.number), times), batch.readings, strict=True))
+        self.known |= new
+        self.added |= new
+        life.dated, life.last_time = batch.dated, times[-1]
+        life.first_time = times[0] if life.first_time is None else life.first_time
+        life.readings += len(times)
+        self._touch(life, math.inf)
         return True
 
     def _enter_one(

@@ -50,7 +50,7 @@ def record_events(
     with database.writing(BULK_LOCK_WAIT) as connection:
         found, repeat = find_fleet(connection, fleet), is_repeat(connection, key)
         for name in sorted(by_unit):  # The order in which every writer takes its locks.
-            if not units.has_unit(connection, found, name):
+            if not units.find_units(connection, found, [name]):
                 unknown.append(name)
             elif not repeat:
                 with _changing(connection, found, name) as lives:

@@ -1,6 +1,7 @@
 """A request whose body is a file, read as `train` and `predict` would read it."""
 
 import math
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -25,13 +26,23 @@ def read_file_readings(
         except InputError as error:
             row = int(np.argmax(table.unit_index == index))
             raise InputError(f"{table.place(row)}: {error}") from None
-    starts = np.full(len(table), np.nan) if table.starts is None else table.starts
-    values = np.ascontiguousarray(table.values, VALUE_TYPE)
-    times = table.times + 0.0  # Turns -0.0 into 0.0.
-    rows = zip(table.unit_index.tolist(), times.tolist(), starts.tolist(), values, strict=True)
-    for unit, time, start, row_values in rows:
-        reading = Reading(time, table.columns, row_values.tobytes())
-        submission.add(units[unit], reading, table.stamped, None if math.isnan(start) else start)
+    if len(table) > submission.limit:
+        raise submission.too_large("readings")
+    order = np.lexsort((table.times, table.unit_index))
+    times = (table.times[order] + 0.0).tolist()  # The sum turns -0.0 into 0.0.
+    values = np.ascontiguousarray(table.values[order], VALUE_TYPE)
+    packed = values.view(f"V{values[0].nbytes}")[:, 0].tolist() if table.columns else repeat(b"")
+    readings = list(map(Reading._make, zip(times, repeat(table.columns), packed)))
+    if table.starts is None:
+        ends = np.cumsum(np.bincount(table.unit_index, minlength=len(units))).tolist()
+        for name, (first, end) in zip(units, pairwise([0, *ends]), strict=True):
+            submission.add_in_order(name, readings[first:end], table.stamped)
+    else:
+        rows = zip(table.unit_index[order], readings, table.starts[order].tolist(), strict=True)
+        for unit, reading, start in rows:
+            submission.add(
+                units[unit], reading, table.stamped, None if math.isnan(start) else start
+            )
     for name, attributes in zip(units, attributes_by_unit(table), strict=True):
         if attributes:
             submission.describe(name, attributes)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -15,7 +16,7 @@ from fleetrul.service.models import FleetModel, ModelCache
 from fleetrul.service.queues import BRIEF_LOCK_WAIT
 from fleetrul.storage import readings, units
 from fleetrul.storage.database import Database
-from fleetrul.storage.readings import Placed, Reading
+from fleetrul.storage.readings import Reading
 from fleetrul.storage.statements import chunks
 from fleetrul.storage.units import Unit, UnitKey
 
@@ -138,8 +139,8 @@ def _recall(connection: Connection, entries: Sequence[tuple[UnitChanges, Submiss
 
 def _write(connection: Connection, changed: Sequence[UnitChanges]) -> set[tuple[str, ...]]:
     """Returns the lists of sensor names that the written readings have."""
-    added = [Placed(c.unit.id, key[0], new) for c in changed for key, new in c.added.items()]
-    replaced = [Placed(c.unit.id, key[0], new) for c in changed for key, new in c.replaced.items()]
+    added = [(c.unit.id, key[0], new) for c in changed for key, new in c.added.items()]
+    replaced = [(c.unit.id, key[0], new) for c in changed for key, new in c.replaced.items()]
     readings.add_readings(connection, added)
     readings.replace_readings(connection, replaced)
     units.save_progress(connection, [changes.unit for changes in changed])
@@ -147,4 +148,5 @@ def _write(connection: Connection, changed: Sequence[UnitChanges]) -> set[tuple[
     for changes in changed:
         if changes.past_changed:
             units.save_lives(connection, changes.unit, changes.lives)
-    return {placed.reading.names for placed in (*added, *replaced)}
+    runs = groupby(reading.names for _, _, reading in (*added, *replaced))
+    return {names for names, _ in runs}

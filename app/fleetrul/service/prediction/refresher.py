@@ -13,7 +13,7 @@ from threading import Event, Thread
 
 from fleetrul.errors import ConflictError, NotFoundError, UnavailableError
 from fleetrul.service.prediction.summaries import derive_nothing
-from fleetrul.service.prediction.unit_predictor import UnitPredictor
+from fleetrul.service.prediction.unit_predictor import MODEL_ERRORS, UnitPredictor
 from fleetrul.service.queues import UnfinishedError
 from fleetrul.storage.fleets import all_fleets
 from fleetrul.storage.ranking import stale_units
@@ -25,7 +25,9 @@ _log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_SAVES = 0.25
 _SECONDS_BETWEEN_SEARCHES = 1.0
 _SECONDS_AFTER_A_BROKEN_MODEL = 60.0
-_UNITS_BETWEEN_TURNS = 20
+_UNITS_AT_ONCE = 100
+_UNITS_AT_ONCE_WHEN_BUSY = 5
+"""Few, so that the pause which follows them need not be long."""
 _LONGEST_BACKLOG = 50_000
 _SHARE_OF_TIME_WHEN_BUSY = 0.05
 _LONGEST_PAUSE_SECONDS = 0.5
@@ -44,7 +46,7 @@ def refresh_unit(predictor: UnitPredictor, fleet: str, name: str) -> bool:
         pass
     except ConflictError as error:
         _keep_reason(predictor, fleet, name, str(error))
-    except (ArithmeticError, LookupError, ValueError):
+    except MODEL_ERRORS:
         _log.exception("The model failed on unit %r of fleet %r", name, fleet)
         _keep_reason(predictor, fleet, name, "The model failed on this unit's readings.")
     return True
@@ -90,7 +92,7 @@ class Refresher:
                 pause = 5 * _SECONDS_BETWEEN_SEARCHES
 
     def _step(self) -> float:
-        """Refresh one unit of each fleet that has a backlog. Returns how long to pause."""
+        """Refresh some units of each fleet that has a backlog. Returns how long to pause."""
         now, spent = time.monotonic(), time.thread_time()
         if now >= self._next_save:
             self._next_save = now + _SECONDS_BETWEEN_SAVES
@@ -108,9 +110,14 @@ class Refresher:
         return min((time.thread_time() - spent) / _SHARE_OF_TIME_WHEN_BUSY, _LONGEST_PAUSE_SECONDS)
 
     def _refresh_next(self, fleet: str, names: list[str]) -> None:
+        count = _UNITS_AT_ONCE_WHEN_BUSY if self._busy() else _UNITS_AT_ONCE
+        taken, names[-count:] = names[-count:], []
         try:
-            if not refresh_unit(self._predictor, fleet, name := names.pop()):
-                names.insert(max(len(names) - _UNITS_BETWEEN_TURNS, 0), name)
+            left = self._predictor.refresh(fleet, taken)
+            # One at a time, as each takes up to a turn. One that needs more goes to the back.
+            if left and not refresh_unit(self._predictor, fleet, name := left.pop()):
+                names.insert(0, name)
+            names += left
         except ConflictError as error:
             _log.warning("Fleet %r cannot be refreshed. %s", fleet, error)
             self._not_before[fleet] = time.monotonic() + _SECONDS_AFTER_A_BROKEN_MODEL

@@ -1,5 +1,7 @@
 """Predicts for one unit, from the latest state that its readings still bear out."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
@@ -8,18 +10,22 @@ from threading import Lock
 from sqlalchemy import Connection
 
 from fleetrul.errors import ConflictError, InputError, UnavailableError
+from fleetrul.methods.model import Prediction
 from fleetrul.service.ingestion.writer import Written
-from fleetrul.service.models import ModelCache
+from fleetrul.service.models import FleetModel, ModelCache
 from fleetrul.service.prediction.model_inputs import respelt
 from fleetrul.service.prediction.prediction_cache import PredictionCache
 from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay, activity_in
 from fleetrul.service.prediction.summaries import Assessment, derive
 from fleetrul.service.queues import UnfinishedError
-from fleetrul.storage.cache import CachedState, find_state
+from fleetrul.storage.cache import CachedState, find_states, worth_a_state
 from fleetrul.storage.checkpoints import Checkpoint, save_checkpoints
 from fleetrul.storage.database import Database
-from fleetrul.storage.readings import Reading, Span, read_page
-from fleetrul.storage.units import find_unit
+from fleetrul.storage.readings import Reading, Span, read_page, read_spans
+from fleetrul.storage.units import Unit, find_unit, find_units
+
+MODEL_ERRORS = (ArithmeticError, LookupError, ValueError)
+"""How a fault in a model shows itself."""
 
 _CHECKPOINTS_PER_TURN = 5
 """A longer replay is done in turns of about a tenth of a second, between other requests."""
@@ -67,35 +73,88 @@ class UnitPredictor:
                     checkpoints.append(step.as_checkpoint())
         last = None
         if cached.last_time is not None:
-            span = Span(unit.id, unit.life.number, cached.last_time)
-            last = next(iter(read_page(connection, span, 1)), None)
-        assessment = _assessed(replay, cached, last)
-        if replay.found.is_active and (
-            cached is not held or unit.fresh_for != replay.found.version
-        ):
+            last = next(iter(read_page(connection, _from_last_taken(unit, cached), 1)), None)
+        assessment = _assessed(replay, cached, last, replay.predict(cached))
+        advanced = cached is not held and worth_a_state(unit)
+        if replay.found.is_active and (advanced or unit.fresh_for != replay.found.version):
             self.cache.keep(replay.found, derive(assessment, cached), checkpoints)
         return assessment
 
     def predict_appended(self, written: Written) -> Assessment | None:
-        """With no reading read back, if the write only appended to a cached state."""
-        found, unit, added = written
-        if not added:
-            return None
-        replay = Replay(found, unit)
-        if (cached := self.cache.state_of(unit)) is None:
+        """The unit as a write left it, if that takes no more than a state or a few readings."""
+        found, unit, new = written
+        replay, cached = Replay(found, unit), self.cache.state_of(unit)
+        if cached is None or not replay.can_resume(cached):
             with self.database.reading() as connection:
-                cached = find_state(connection, unit)
-        complete = cached is not None and cached.readings + len(added) == unit.life.readings
-        if cached and complete and replay.can_resume(cached):
-            with suppress(InputError):
-                cached = replay.updated(cached, added).cached
-                assessment = _assessed(replay, cached, added[-1])
-                self.cache.keep(found, derive(assessment, cached))
-                return assessment
+                if worth_a_state(unit):
+                    cached = find_states(connection, [unit]).get(unit.id)
+                elif new:
+                    cached = replay.start(connection)
+                    new = read_page(
+                        connection, _from_last_taken(unit, cached), unit.life.readings + 1
+                    )
+        if not (new and cached and replay.can_resume(cached)):
+            return None
+        if cached.readings + len(new) != unit.life.readings or new[-1].time != unit.life.last_time:
+            return None
+        with suppress(InputError):
+            cached = replay.updated(cached, new).cached
+            assessment = _assessed(replay, cached, new[-1], replay.predict(cached))
+            self.cache.keep(found, derive(assessment, cached))
+            return assessment
         return None
 
+    def refresh(self, fleet: str, names: Sequence[str]) -> list[str]:
+        """Bring many summaries up to date with a few queries.
+
+        Returns the units that need `predict` instead: those with a checkpoint to read or to make,
+        and those that the model cannot read.
+        """
+        with self.database.reading() as connection:
+            found = self.models.find(connection, fleet)
+            stale = [
+                unit
+                for unit in find_units(connection, found.fleet, names)
+                if unit.fresh_for != found.version and not self.cache.holds(found, unit)
+            ]
+            starts = self._starts(connection, found, stale)
+            spans = [_from_last_taken(replay.unit, cached) for replay, cached in starts]
+            readings: dict[int, list[Reading]] = defaultdict(list)
+            for unit_id, _, reading in read_spans(connection, spans):
+                readings[unit_id].append(reading)
+        left = {unit.name for unit in stale}
+        for replay, cached in starts:
+            own = sorted(readings[replay.unit.id])
+            with suppress(*MODEL_ERRORS, InputError):
+                if new := own[cached.readings > 0 :]:
+                    cached = replay.updated(cached, new).cached
+                if cached.readings == replay.unit.life.readings:
+                    last = own[-1] if own else None
+                    assessment = _assessed(replay, cached, last, replay.predict(cached))
+                    self.cache.keep(found, derive(assessment, cached))
+                    left.remove(replay.unit.name)
+        return sorted(left)
+
+    def _starts(
+        self, connection: Connection, found: FleetModel, units: Sequence[Unit]
+    ) -> list[tuple[Replay, CachedState]]:
+        """For each unit, a state with no checkpoint between it and the last reading, if any."""
+        stored, starts = find_states(connection, units), []
+        for unit in units:
+            with suppress(InputError):
+                replay, cached = (
+                    Replay(found, unit),
+                    self.cache.state_of(unit) or stored.get(unit.id),
+                )
+                if cached and replay.can_resume(cached):
+                    starts.append((replay, cached))
+                elif unit.life.readings < CHECKPOINT_INTERVAL:
+                    starts.append((replay, replay.start(connection)))
+        return starts
+
     def _latest_state(self, connection: Connection, replay: Replay) -> CachedState | None:
-        cached = self.cache.state_of(replay.unit) or find_state(connection, replay.unit)
+        unit = replay.unit
+        cached = self.cache.state_of(unit) or find_states(connection, [unit]).get(unit.id)
         return cached if cached and replay.can_resume(cached) else None
 
     @contextmanager
@@ -144,8 +203,14 @@ def _resumed(connection: Connection, replay: Replay, cached: CachedState) -> Cac
     return cached if cached.readings == replay.unit.life.readings else None
 
 
-def _assessed(replay: Replay, cached: CachedState, last: Reading | None) -> Assessment:
-    unknown = respelt(last.names, replay.found.model).warnings if last else ()
-    return Assessment(
-        replay.found, replay.unit, replay.predict(cached), unknown, activity_in(cached)
+def _from_last_taken(unit: Unit, cached: CachedState) -> Span:
+    return Span(
+        unit.id, unit.life.number, -math.inf if cached.last_time is None else cached.last_time
     )
+
+
+def _assessed(
+    replay: Replay, cached: CachedState, last: Reading | None, prediction: Prediction
+) -> Assessment:
+    unknown = respelt(last.names, replay.found.model).warnings if last else ()
+    return Assessment(replay.found, replay.unit, prediction, unknown, activity_in(cached))
