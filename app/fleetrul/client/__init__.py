@@ -83,11 +83,12 @@ class Client:
         predict: bool = True,
         replace: bool = False,
         merge: bool = False,
+        life: int | None = None,
     ) -> unit_responses.Receipt:
         """Store one reading of a unit, or several. The receipt holds its fresh prediction."""
         body = readings if isinstance(readings, Mapping) else list(readings)
         path = self._unit(unit, "/readings")
-        query = {"predict": predict, "replace": replace, "merge": merge}
+        query = {"predict": predict, "replace": replace, "merge": merge, "life": life}
         return self._post(unit_responses.Receipt, path, body, **query)
 
     def post_bulk(

@@ -4,6 +4,9 @@ from pydantic import BaseModel, Field
 
 from fleetrul.schemas.unit_responses import Caution, LifeEvent
 
+LONGEST_NOTE = 2000
+"""Of an event, in characters."""
+
 
 class EventList(BaseModel):
     items: list[LifeEvent] = Field(description="Oldest first.")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrul.arrays import Array
-from fleetrul.data.timestamps import ages_since, format_timestamp
+from fleetrul.data.timestamps import ages_since, format_timestamp, unix_scale
 from fleetrul.errors import ConflictError, InputError
 from fleetrul.storage.units import Life
 
@@ -29,6 +29,12 @@ def as_sent(time: float, dated: bool) -> float | str:
 
 def in_words(time: float, dated: bool) -> str:
     return format_timestamp(time) if dated else f"{time:.15g}"
+
+
+def as_date(instant: Instant) -> Instant:
+    """A number that is a present-day Unix time, in s, ms, µs or ns, as the date that it is."""
+    per_second = None if instant.dated else unix_scale(instant.time)
+    return Instant(round(instant.time / per_second, 6), dated=True) if per_second else instant
 
 
 def check_not_far_ahead(seconds: float) -> None:

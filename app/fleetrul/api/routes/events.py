@@ -11,7 +11,7 @@ from fleetrul.api.parameters import FLEET, UNIT, FleetName, Name, Replace, Servi
 from fleetrul.api.routes.readings import UnitField
 from fleetrul.api.uploads import held_body
 from fleetrul.errors import LimitError
-from fleetrul.schemas.ingestion import BulkReceipt, EventList
+from fleetrul.schemas.ingestion import LONGEST_NOTE, BulkReceipt, EventList
 from fleetrul.schemas.unit_responses import EventReceipt, UnitDetail
 from fleetrul.service.ingestion import events
 from fleetrul.service.ingestion.lives import Event, EventType
@@ -21,7 +21,6 @@ from fleetrul.storage.idempotency import RequestKey
 
 router = api_router("events")
 
-_LONGEST_NOTE = 2000
 _MOST_EVENTS = 10_000
 """In a request. Each takes a few statements, during which SQLite admits no other writer."""
 
@@ -41,7 +40,7 @@ class SentEvent(Body):
     mode: Name | None = Field(None, description="How the unit failed, if that is known.")
     life: int | None = Field(None, ge=1, description="The life that ends, to leave no doubt.")
     note: str | None = Field(
-        None, max_length=_LONGEST_NOTE, pattern=r"^[^\x00]*$", examples=["Order 4000117"]
+        None, max_length=LONGEST_NOTE, pattern=r"^[^\x00]*$", examples=["Order 4000117"]
     )
 
     @property

@@ -1,8 +1,10 @@
 """Posting readings."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
+from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from fleetrul.api.direct_route import DirectRoute
@@ -21,8 +23,11 @@ from fleetrul.api.parameters import (
     runtime_of,
 )
 from fleetrul.api.uploads import held_body, is_small
+from fleetrul.data.layout import Layout
+from fleetrul.errors import FleetrulError
 from fleetrul.schemas.unit_responses import Receipt
-from fleetrul.service.ingestion.batches import Submission
+from fleetrul.service.clocks import as_date
+from fleetrul.service.ingestion.batches import Submission, with_states_as_numbers
 from fleetrul.service.ingestion.file_readings import read_file_readings
 from fleetrul.service.names import check_unit_id
 from fleetrul.service.prediction.receipts import with_prediction
@@ -99,11 +104,11 @@ async def post_unit_readings(
     limit = runtime.settings.max_batch_readings
     submission = Submission(fleet, limit, replace, life, predict, merge)
     if is_small(request):
-        _read_json(await request.body(), submission, unit)
+        await _take_json(request, await request.body(), submission, unit)
         receipt, written, _ = await runtime.store(submission)
     else:
         async with held_body(request) as content:
-            await runtime.uploads.run(_read_json, content, submission, unit)
+            await _take_json(request, content, submission, unit)
             receipt, written, _ = await runtime.store_bulk(submission)
     if predict and written and not receipt.prediction:
         receipt = await runtime.quick.run(with_prediction, runtime.predictor, written, receipt)
@@ -130,25 +135,55 @@ async def post_readings(
     async with held_body(request) as content:
         if not as_json or content.startswith(_GZIP):
             await runtime.uploads.run(_read_file, runtime, content, submission)
-        elif is_small(request):
-            _read_json(content, submission, None)
-            return _acknowledge((await runtime.store(submission)).receipt)
         else:
-            await runtime.uploads.run(_read_json, content, submission, None)
+            await _take_json(request, content, submission, None)
+            if is_small(request):
+                return _acknowledge((await runtime.store(submission)).receipt)
         return _acknowledge((await runtime.store_bulk(submission)).receipt)
 
 
-def _read_json(content: bytes, submission: Submission, unit: str | None) -> None:
+async def _take_json(
+    request: Request, content: bytes, submission: Submission, unit: str | None
+) -> None:
+    """Add the body's readings. Only if it is refused is the model asked what words may mean."""
+    runtime = runtime_of(request)
+    try:
+        if is_small(request):
+            _read_json(content, submission, unit)
+        else:
+            await runtime.uploads.run(_read_json, content, submission, unit)
+    except RequestValidationError:
+        layout = await runtime.quick.run(_plant_layout, runtime, submission.fleet)
+        if layout is None:
+            raise
+        submission.clear()
+        lane = runtime.quick if is_small(request) else runtime.uploads
+        await lane.run(_read_json, content, submission, unit, layout)
+
+
+def _plant_layout(runtime: Runtime, fleet: str) -> Layout | None:
+    """The layout of the fleet's model, if that was trained on a plant's raw values."""
+    with suppress(FleetrulError), runtime.database.reading() as connection:
+        layout = runtime.models.find(connection, fleet).model.layout
+        return layout if layout.aligns else None
+    return None
+
+
+def _read_json(
+    content: bytes, submission: Submission, unit: str | None, layout: Layout | None = None
+) -> None:
     """Add an object or a list of them to `submission`. Without `unit`, each must name its own."""
     for place, item in json_items(content):
+        if layout and isinstance(item, dict) and isinstance(item.get("sensors"), dict):
+            item["sensors"] = with_states_as_numbers(item["sensors"], layout)
         sent = checked(SentReading if unit else SentUnitReading, item, place)
         if unit and sent.unit not in (None, unit):
             raise invalid((*place, "unit"), f"This route takes readings of unit {unit!r} only")
-        if sent.start and not sent.start.dated:
+        time, start = (as_date(sent.time), as_date(sent.start)) if sent.start else (sent.time, None)
+        if start and not start.dated:
             raise invalid((*place, "start"), "Give a timestamp")
-        reading = Reading.of(sent.time.time, sent.sensors)
-        start = sent.start.time if sent.start else None
-        submission.add(unit or str(sent.unit), reading, sent.time.dated, start)
+        reading = Reading.of(time.time, sent.sensors)
+        submission.add(unit or str(sent.unit), reading, time.dated, start.time if start else None)
         if sent.attributes:
             submission.describe(unit or str(sent.unit), sent.attributes)
 

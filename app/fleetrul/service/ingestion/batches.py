@@ -5,19 +5,23 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
+from typing import Any
 
-from fleetrul.data.names import SensorMatch, Trained
+from fleetrul.data.layout import Layout
+from fleetrul.data.names import SensorMatch, Trained, find
 from fleetrul.data.tables.limits import MOST_COLUMNS
-from fleetrul.data.timestamps import seconds_per
+from fleetrul.data.timestamps import SECONDS_PER, seconds_per, unix_scale
+from fleetrul.data.words import NO_VALUE, STATES
 from fleetrul.errors import FleetrulError, InputError, LimitError
 from fleetrul.notices import Notice
-from fleetrul.service.clocks import LARGEST_AGE, check_not_far_ahead, in_words
+from fleetrul.service.clocks import LARGEST_AGE, Instant, as_date, check_not_far_ahead, in_words
 from fleetrul.service.ingestion.attributes import AttributeChanges, checked_attributes
 from fleetrul.service.names import check_name
 from fleetrul.service.prediction.model_inputs import matched_sensors
 from fleetrul.storage.readings import Reading
 
 _MOST_WARNINGS = 20
+_AGES = f"An age is between 0 and {LARGEST_AGE:g}."
 
 
 @dataclass(slots=True)
@@ -90,6 +94,9 @@ class Submission:
             raise self.too_large("units")
         batch.attributes = (batch.attributes or {}) | checked_attributes(unit, attributes)
 
+    def clear(self) -> None:
+        self.batches, self.refused, self.size = {}, {}, 0
+
     def refuse(self, unit: str, reading: Reading, error: FleetrulError) -> None:
         if not self.partial:
             raise error from None
@@ -97,8 +104,11 @@ class Submission:
 
     def conform_to(self, model: Trained) -> None:
         """Spell sensors as the model does, and refuse readings that it cannot read at all."""
+        in_calendar_time = model.layout.time_unit in SECONDS_PER
         matches: dict[tuple[tuple[str, ...], bool], SensorMatch] = {}
         for unit, batch in list(self.batches.items()):
+            if in_calendar_time and not batch.dated:
+                self._read_unix_times(unit, batch)
             conforming: list[Reading] = []
             for names, run in groupby(batch.readings, attrgetter("names")):
                 kind, alike = (names, batch.dated), list(run)
@@ -110,11 +120,22 @@ class Submission:
                     continue
                 same = match.names == names
                 conforming += alike if same else (r._replace(names=match.names) for r in alike)
+            if not batch.dated and conforming and max(conforming).time > LARGEST_AGE:
+                raise _placed(unit, max(conforming), False, InputError(_AGES))
             batch.readings = conforming
             if not conforming and batch.attributes is None:
                 del self.batches[unit]
         found = [warning for match in matches.values() for warning in match.warnings]
         self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))[:_MOST_WARNINGS]
+
+    def _read_unix_times(self, unit: str, batch: Batch) -> None:
+        """Where ages are hours or days, numbers as large as Unix times can only be dates."""
+        if batch.readings and all(unix_scale(reading.time) for reading in batch.readings):
+            numbered, batch.readings = batch.readings, []
+            self.size -= len(numbered)
+            for reading in numbered:
+                date = as_date(Instant(reading.time, dated=False))
+                self.add(unit, reading._replace(time=date.time), dated=True)
 
     def too_large(self, what: str) -> LimitError:
         return LimitError(
@@ -123,11 +144,26 @@ class Submission:
         )
 
 
+def with_states_as_numbers(sensors: Mapping[str, Any], layout: Layout) -> dict[str, Any]:
+    """ON and OFF, true and false, and the running rule's own words, read as they are in files."""
+    rule, numbers = layout.running, dict(sensors)
+    for name, value in sensors.items():
+        if isinstance(value, str | bool):
+            word = str(value).strip()
+            if word.lower() in NO_VALUE:
+                numbers[name] = None
+            elif rule and rule.on_words and find(name, [rule.column]):
+                numbers[name] = rule.state_of(word)
+            else:
+                numbers[name] = STATES.get(word.lower(), value)
+    return numbers
+
+
 def _check_times(time: float, dated: bool, start: float | None) -> None:
     if dated:
         check_not_far_ahead(time)
-    elif not 0 <= time <= LARGEST_AGE:
-        raise InputError(f"An age is between 0 and {LARGEST_AGE:g}.")
+    elif not 0 <= time <= LARGEST_AGE and not unix_scale(time):
+        raise InputError(_AGES)
     if start is not None and (not dated or start > time):
         raise InputError('"start" needs a later timestamp as "time".')
 

@@ -14,7 +14,7 @@ from fleetrul.schemas.unit_responses import (
     StoredReading,
     UnitDetail,
 )
-from fleetrul.service.clocks import Instant, adopt_clock, as_sent
+from fleetrul.service.clocks import Instant, adopt_clock, as_date, as_sent
 from fleetrul.service.cursors import from_cursor, to_cursor
 from fleetrul.service.ingestion.lives import EventType, notes_of
 from fleetrul.service.queues import BRIEF_LOCK_WAIT
@@ -140,8 +140,8 @@ def _life_record(life: Life, present: bool) -> LifeRecord:
 
 
 def span_of(unit: Unit, life: Life, period: Period) -> Span:
-    first, last = period
-    for bound in filter(None, period):
+    first, last = (as_date(bound) if bound and life.dated else bound for bound in period)
+    for bound in filter(None, (first, last)):
         adopt_clock(unit.name, life, bound.dated)
     return Span(
         unit.id, life.number, first.time if first else -math.inf, last.time if last else math.inf

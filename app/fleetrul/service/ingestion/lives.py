@@ -9,7 +9,14 @@ from typing import Literal, TypeAlias
 from sqlalchemy import Connection
 
 from fleetrul.errors import ConflictError, InputError, NotFoundError
-from fleetrul.service.clocks import Instant, adopt_clock, check_not_far_ahead, in_words, origin_of
+from fleetrul.service.clocks import (
+    Instant,
+    adopt_clock,
+    as_date,
+    check_not_far_ahead,
+    in_words,
+    origin_of,
+)
 from fleetrul.storage import readings
 from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.readings import Span
@@ -47,6 +54,8 @@ class Lives:
 
     def record(self, event: Event, overwrite: bool, known_to_be_new: bool) -> bool:
         """Returns whether anything changed. A new idempotency key shows a request to be new."""
+        if event.when and self.all[-1].dated:
+            event = replace(event, when=as_date(event.when))
         self._check_time(event)
         before = [replace(life) for life in self.all]
         life = self._life_meant(event, known_to_be_new)
