@@ -146,7 +146,7 @@ class _Sender:
                 yield Event(unit=life.unit, type="renewed", time=time, life=number, note=note)
 
     def _renewal(self, life: Life, following: Life) -> float:
-        """When `life` was renewed, on its own clock. A timestamp lies between the two lives' rows."""
+        """When `life` was renewed, on its own clock. A timestamp lies between two lives' rows."""
         times = self._assets.readings.times
         last = float(times[life.rows[-1]]) if len(life.rows) else -math.inf
         if not self._dated:

@@ -21,7 +21,6 @@ from fleetrul.service.prediction.model_inputs import matched_sensors
 from fleetrul.storage.readings import Reading
 
 _MOST_WARNINGS = 20
-_AGES = f"An age is between 0 and {LARGEST_AGE:g}."
 
 
 @dataclass(slots=True)
@@ -120,8 +119,6 @@ class Submission:
                     continue
                 same = match.names == names
                 conforming += alike if same else (r._replace(names=match.names) for r in alike)
-            if not batch.dated and conforming and max(conforming).time > LARGEST_AGE:
-                raise _placed(unit, max(conforming), False, InputError(_AGES))
             batch.readings = conforming
             if not conforming and batch.attributes is None:
                 del self.batches[unit]
@@ -162,8 +159,8 @@ def with_states_as_numbers(sensors: Mapping[str, Any], layout: Layout) -> dict[s
 def _check_times(time: float, dated: bool, start: float | None) -> None:
     if dated:
         check_not_far_ahead(time)
-    elif not 0 <= time <= LARGEST_AGE and not unix_scale(time):
-        raise InputError(_AGES)
+    elif not 0 <= time <= LARGEST_AGE:
+        raise InputError(f"An age is between 0 and {LARGEST_AGE:g}.")
     if start is not None and (not dated or start > time):
         raise InputError('"start" needs a later timestamp as "time".')
 
