@@ -22,6 +22,7 @@ def fleet_id() -> sa.Column[Any]:
 
 def upgrade() -> None:
     replace_curves()
+    widen_urgency_index()
     create_alerts()
     create_outbox()
 
@@ -32,15 +33,26 @@ def replace_curves() -> None:
         "risk_curves",
         required("unit_id", ID, sa.ForeignKey("units.id", ondelete="CASCADE"), primary_key=True),
         required("fleet_id", sa.Integer),
+        required("stamp", sa.Integer),
         required("life", sa.Integer),
         sa.Column("last_seen", sa.Double),
         sa.Column("silent_after", sa.Double),
         required("modes", sa.Text),
         required("packed", sa.LargeBinary),
     )
+    op.create_index("risk_curves_by_unit", "risk_curves", ["fleet_id", "unit_id", "stamp"])
     op.create_index("risk_curves_by_last_seen", "risk_curves", ["fleet_id", "last_seen"])
     op.create_index("risk_curves_by_silence", "risk_curves", ["fleet_id", "silent_after"])
     op.execute("UPDATE units SET fresh_for = 0 WHERE fresh_for <> 0")
+
+
+def widen_urgency_index() -> None:
+    """So that a search or a filter finds its page in the index alone."""
+    order = ["fleet_id", "status", "median", "name"]
+    op.drop_index("units_by_urgency", "units")
+    op.create_index(
+        "units_by_urgency", "units", [*order, "likely_mode", "warning_codes", "search_key", "id"]
+    )
 
 
 def create_alerts() -> None:

@@ -6,19 +6,27 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
 from sqlalchemy import (
     ColumnElement,
     Connection,
     exists,
     func,
     literal,
-    null,
     select,
     tuple_,
     union_all,
 )
 
-from fleetrul.storage.curves import is_silent, risk_curves
+from fleetrul.arrays import Indices
+from fleetrul.storage.curves import (
+    HEARD_SINCE,
+    OWN_CURVE,
+    as_text,
+    from_text,
+    overdue_units,
+    risk_curves,
+)
 from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.tables import unit_attributes, units
 from fleetrul.storage.units import STALE
@@ -29,9 +37,6 @@ Position: TypeAlias = tuple[float, str]
 
 SILENT = "silent"
 """The one warning that comes with time alone, and so is not stored."""
-
-_CURVES_AT_ONCE = 4000
-_OWN_CURVE = (risk_curves.c.unit_id == units.c.id) & (risk_curves.c.life == units.c.number)
 
 
 @dataclass(frozen=True)
@@ -50,17 +55,17 @@ class Selection:
     sort: SortKey = "median"
     descending: bool = False
     attributes: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    names: Sequence[str] | None = None
     now: float = -math.inf
 
     @property
     def narrowed(self) -> bool:
         """Whether anything but status leaves units out."""
-        filters = (self.search, self.mode, self.warning, self.max_median, self.names)
+        filters = (self.search, self.mode, self.warning, self.max_median)
         return bool(self.attributes) or any(given is not None for given in filters)
 
 
 class Listed(NamedTuple):
+    id: int
     name: str
     status: str
     number: int
@@ -72,54 +77,35 @@ class Listed(NamedTuple):
     figure: float
 
 
-class CurveColumns(NamedTuple):
-    """Some units with their curves, a sequence to a column. `modes` is None for one with none."""
-
-    id: Sequence[int]
-    name: Sequence[str]
-    life: Sequence[int]
-    figure: Sequence[float]
-    group: Sequence[str | None]
-    last_time: Sequence[float | None]
-    last_seen: Sequence[float | None]
-    silent_after: Sequence[float | None]
-    modes: Sequence[str | None]
-    packed: Sequence[bytes]
-
-
 def list_units(
     connection: Connection, fleet: Fleet, selection: Selection, after: Position | None, most: int
 ) -> list[Listed]:
     """In the order of a stored figure or of names. A risk is not stored, so cannot be the order."""
     figure = _figure(selection)
     order = [units.c.name] if selection.sort == "unit" else [figure, units.c.name]
-    columns = (units.c[name] for name in Listed._fields[:-2])
-    query = select(*columns, _silent(selection.now), figure).where(*_conditions(fleet, selection))
+    page = select(units.c.id).where(*_conditions(fleet, selection))
     if after is not None:
         here, there = tuple_(*order), tuple_(*map(literal, after[-len(order) :]))
-        query = query.where(here < there if selection.descending else here > there)
-    query = query.order_by(*(key.desc() if selection.descending else key for key in order))
-    return [Listed._make(row) for row in connection.execute(query.limit(most)).all()]
+        page = page.where(here < there if selection.descending else here > there)
+    # The page is found first, in an index alone if that holds all that the filters need.
+    page = page.order_by(*(key.desc() if selection.descending else key for key in order))
+    return listed_units(connection, connection.scalars(page.limit(most)).all(), selection)
 
 
-def read_curves(
-    connection: Connection, fleet: Fleet, selection: Selection, group_by: str | None = None
-) -> Iterator[CurveColumns]:
-    """Every unit selected, in no order, a few thousand at once."""
-    curve = risk_curves.c
-    query = select(
-        *(units.c.id, units.c.name, units.c.number, _figure(selection)),
-        null() if group_by is None else unit_attributes.c.value,
-        *(units.c.last_time, curve.last_seen, curve.silent_after, curve.modes, curve.packed),
+def listed_units(connection: Connection, ids: Sequence[int], selection: Selection) -> list[Listed]:
+    """These units, in this order."""
+    silent = (risk_curves.c.silent_after < selection.now) & ~HEARD_SINCE
+    columns = (units.c[name] for name in Listed._fields[:-2])
+    query = select(*columns, silent, _figure(selection)).outerjoin_from(
+        units, risk_curves, OWN_CURVE
     )
-    query = query.select_from(units).outerjoin(risk_curves, _OWN_CURVE)
-    if group_by is not None:
-        query = query.outerjoin(unit_attributes, _own_attribute(group_by))
-    query = query.where(*_conditions(fleet, selection))
-    few = selection.names is not None
-    with connection.execute(query.execution_options(stream_results=not few)) as result:
-        for rows in result.partitions(_CURVES_AT_ONCE):
-            yield CurveColumns._make(zip(*rows, strict=True))
+    by_id = {row.id: row for row in connection.execute(query.where(units.c.id.in_(ids)))}
+    return [Listed._make(by_id[unit_id]) for unit_id in ids]
+
+
+def selected_ids(connection: Connection, fleet: Fleet, selection: Selection) -> Indices:
+    query = select(as_text(units.c.id)).where(*_conditions(fleet, selection))
+    return np.sort(from_text(connection.scalar(query)))
 
 
 def count_units(connection: Connection, fleet: Fleet, selection: Selection) -> int:
@@ -127,13 +113,11 @@ def count_units(connection: Connection, fleet: Fleet, selection: Selection) -> i
     return connection.execute(query).scalar_one()
 
 
-def count_groups(
-    connection: Connection, fleet: Fleet, selection: Selection, attribute: str
-) -> dict[str | None, int]:
-    query = select(unit_attributes.c.value, func.count()).select_from(units)
-    query = query.outerjoin(unit_attributes, _own_attribute(attribute))
-    query = query.where(*_conditions(fleet, selection))
-    return dict(connection.execute(query.group_by(unit_attributes.c.value)).all())
+def ids_by_value(connection: Connection, fleet: Fleet, attribute: str) -> dict[str, Indices]:
+    """The units that have each value of an attribute."""
+    query = select(unit_attributes.c.value, as_text(unit_attributes.c.unit_id))
+    query = query.filter_by(fleet_id=fleet.id, name=attribute).group_by(unit_attributes.c.value)
+    return {value: from_text(ids) for value, ids in connection.execute(query)}
 
 
 def count_attribute_values(connection: Connection, fleet: Fleet) -> Iterator[tuple[str, str, int]]:
@@ -145,11 +129,15 @@ def count_attribute_values(connection: Connection, fleet: Fleet) -> Iterator[tup
 
 def count_silent(connection: Connection, fleet: Fleet, now: float) -> tuple[int, int]:
     """How many units are silent, and how many of those have no other warning."""
-    query = select(func.count(), func.count().filter(units.c.warning_codes == ""))
-    query = query.select_from(risk_curves.join(units, _OWN_CURVE))
-    query = query.where(risk_curves.c.fleet_id == fleet.id, is_silent(now))
-    silent, only_silent = connection.execute(query).one()
-    return silent, only_silent
+    counts = (func.count(), func.count().filter(units.c.warning_codes == ""))
+    silent, alone = connection.execute(overdue_units(fleet, now, *counts).where(~HEARD_SINCE)).one()
+    return silent, alone
+
+
+def heard_again(connection: Connection, fleet: Fleet, now: float) -> dict[int, float]:
+    """By id, the last times of the units that their curves wrongly make out to be silent."""
+    query = overdue_units(fleet, now, units.c.id, units.c.last_time).where(HEARD_SINCE)
+    return {row.id: row.last_time for row in connection.execute(query)}
 
 
 def count_stale(connection: Connection, fleet: Fleet) -> int:
@@ -182,20 +170,14 @@ def _figure(selection: Selection) -> ColumnElement[float]:
     return units.c.lower if selection.sort == "lower" else units.c.median
 
 
-def _silent(now: float) -> ColumnElement[bool]:
-    return exists().where(_OWN_CURVE, is_silent(now)).correlate(units)
-
-
-def _own_attribute(name: str) -> ColumnElement[bool]:
-    return (unit_attributes.c.unit_id == units.c.id) & (unit_attributes.c.name == name)
+def _silent(fleet: Fleet, now: float) -> ColumnElement[bool]:
+    return units.c.id.in_(overdue_units(fleet, now, units.c.id).where(~HEARD_SINCE))
 
 
 def _conditions(fleet: Fleet, selection: Selection) -> list[ColumnElement[Any]]:
     conditions = [units.c.fleet_id == fleet.id]
     if selection.status != "all":
         conditions.append(units.c.status == selection.status)
-    if selection.names is not None:
-        conditions.append(units.c.name.in_(selection.names))
     if selection.search:
         conditions.append(units.c.search_key.contains(selection.search.casefold(), autoescape=True))
     if selection.mode is not None:
@@ -211,10 +193,7 @@ def _has_warning(fleet: Fleet, code: str, now: float) -> ColumnElement[bool]:
     codes = units.c.warning_codes
     if code not in (SILENT, "any", "none"):
         return codes.contains(f" {code} ", autoescape=True)
-    # The index finds the few units that may be silent, which spares a look at every curve.
-    overdue = select(risk_curves.c.unit_id).filter_by(fleet_id=fleet.id)
-    overdue = overdue.where(risk_curves.c.silent_after < now).correlate(None)
-    silent = units.c.id.in_(overdue) & _silent(now)
+    silent = _silent(fleet, now)
     return {SILENT: silent, "any": (codes != "") | silent, "none": (codes == "") & ~silent}[code]
 
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import pytest
 
 from fleetrul.methods.model import Model
-from fleetrul.service.fleets import export
-from fleetrul.storage import ranking
+from fleetrul.service.fleets import curve_cache, export
 from tests.services import PUMPS, Fleet, changed, codes, rows_of, stamped, trained
 
 LIVES = {f"Pümp_{n}": rows_of(PUMPS.life_of(100 + n)) for n in range(10)}
@@ -49,7 +48,7 @@ def test_the_list_is_ranked_by_each_units_own_prediction(loaded):
 def test_pages_hold_every_unit_once_even_across_ties(
     loaded, monkeypatch, sort, descending, min_risk
 ):
-    monkeypatch.setattr(ranking, "_CURVES_AT_ONCE", 3)
+    monkeypatch.setattr(curve_cache, "IDS_IN_A_BLOCK", 3)
     query, found = {"sort": sort, "descending": descending, "limit": 4, **min_risk}, []
     while True:
         page = loaded.get("/units", **query)
@@ -111,6 +110,31 @@ def test_units_are_ranked_by_their_own_risk(loaded):
     assert 1 < likely["total"] == sum(risk >= 0.1 for risk in risks) < 13
     text = loaded.get("/units", sort="risk", within=25, format="csv").text
     assert [float(row["risk"]) for row in csv.DictReader(io.StringIO(text))] == risks
+
+
+def test_curves_kept_in_memory_follow_every_change(fleet, monkeypatch):
+    def answers():
+        page = fleet.get("/units", sort="risk", within=30, status="all")
+        return page["items"], fleet.get("/forecast", within=30)["curve"]
+
+    def add_mode():
+        fleet.add_model(trained("lifetime").with_mode_names({"mode1": "seal"}))
+
+    for unit in "abcdefg":
+        fleet.send(unit, LIVES["Pümp_1"][:30])
+    for change in (
+        lambda: fleet.send("b", LIVES["Pümp_1"][30:60]),
+        lambda: fleet.send("c", LIVES["Pümp_1"][30:50]),
+        lambda: fleet.event("b", "failed"),
+        lambda: fleet.event("c", "renewed"),
+        lambda: fleet.call("DELETE", "/units/a", 204),
+        add_mode,
+    ):
+        change()
+        read = answers()
+        with monkeypatch.context() as patch:
+            patch.setattr(curve_cache, "IDS_IN_A_BLOCK", 4)
+            assert answers() == read
 
 
 def test_units_with_no_risk_at_all_follow_by_their_medians(loaded):

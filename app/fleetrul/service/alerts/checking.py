@@ -18,7 +18,7 @@ from fleetrul.schemas.alerts import AlertRule, ClosingReason
 from fleetrul.service.alerts.conditions import judge, reason_in_words
 from fleetrul.service.alerts.news import announce, event_body
 from fleetrul.service.fleets.now import FleetClock, fleet_clock
-from fleetrul.service.fleets.risks import Outlook, outlooks, seconds_in_unit
+from fleetrul.service.fleets.risks import Outlook, outlooks, outlooks_of, seconds_in_unit
 from fleetrul.service.models import FleetModel
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.alerts import records, rules
@@ -39,7 +39,14 @@ def check_alerts(predictor: UnitPredictor, fleet: str) -> None:
         clock = fleet_clock(connection, found.fleet)
         alerts = records.open_alerts(connection, found.fleet)
         checks = [_Check(found, rule, clock, alerts) for rule in stored]
-        for outlook in outlooks(connection, found, Selection(now=clock.now)):
+        # A quick look at every unit finds those that matter, which are then read afresh.
+        ids = {
+            unit_id
+            for outlook in outlooks(connection, found, Selection(now=clock.now))
+            for check in checks
+            for unit_id in check.candidates(outlook)
+        }
+        for outlook in outlooks_of(connection, found, list(ids), clock.now):
             for check in checks:
                 check.look_at(outlook)
     for check in checks:
@@ -72,9 +79,15 @@ class _Check:
     def has_news(self) -> bool:
         return bool(self._opening or self._closing or self._feed_event or self._stored.changed)
 
+    def candidates(self, outlook: Outlook) -> list[int]:
+        """The ids of the units whose alerts may have to open or close."""
+        ids = outlook.units.id
+        changing = judge(self._rule, outlook).meets != np.isin(ids, list(self._open))
+        return list(ids[changing].tolist())
+
     def look_at(self, outlook: Outlook) -> None:
         verdict, units = judge(self._rule, outlook), outlook.units
-        alerting = np.array([unit_id in self._open for unit_id in units.id])
+        alerting = np.isin(units.id, list(self._open))
         for row in np.flatnonzero(alerting & outlook.predicted & ~verdict.meets).tolist():
             alert = self._open[units.id[row]]
             # The clock goes back when a feed stops. That is no recovery: a new reading is.
@@ -87,7 +100,7 @@ class _Check:
             risk = None if verdict.risks is None else rounded_probability(verdict.risks[row])
             time_unit = self._found.model.layout.time_unit
             alert_fields = (
-                *(units.id[row], units.name[row], units.life[row], self._rule.kind),
+                *(int(units.id[row]), units.name[row], int(units.life[row]), self._rule.kind),
                 reason_in_words(self._rule, outlook, row, risk, time_unit),
             )
             last_seen = float(outlook.last_seen[row])
@@ -140,7 +153,7 @@ class _Check:
         stopped, resumed = self._stored.feed_stopped, self._stored.feed_resumed
         if stopped is None or resumed is None:
             return np.zeros(len(outlook.predicted), bool)
-        limits = np.array(outlook.units.silent_after, float)
+        limits = outlook.units.silent_after
         grace = _GRACE_AFTER_AN_OUTAGE * (limits - outlook.last_seen)
         # A microsecond is lost when the feed's last time becomes a date.
         unheard = outlook.last_seen <= stopped + 1e-3

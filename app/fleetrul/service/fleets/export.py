@@ -9,6 +9,7 @@ from fleetrul.data.timestamps import format_timestamp
 from fleetrul.errors import UnavailableError
 from fleetrul.schemas.fleet_responses import UnitSummary
 from fleetrul.service.fleets.heading import catch_up
+from fleetrul.service.fleets.risks import Grouping
 from fleetrul.service.fleets.unit_list import ListRequest, UnitList
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.ranking import Listed, count_attribute_values
@@ -37,18 +38,17 @@ def export_units(
             titles = (f"attribute.{name}" if name in _HEADER else name for name in names)
             file.write(csv_text([(*_HEADER, *titles)]).encode())
             units = UnitList(connection, found, request)
-            for rows in _pages(units, request):
+            for rows in _pages(units, request, Grouping(connection, found.fleet, None)):
                 file.write(csv_text(_cells(unit, names) for unit in units.summaries(rows)).encode())
         file.flush()
     except OSError as error:
         raise UnavailableError(f"The export cannot be written ({error.strerror}).") from error
 
 
-def _pages(units: UnitList, request: ListRequest) -> Iterator[list[Listed]]:
+def _pages(units: UnitList, request: ListRequest, ungrouped: Grouping) -> Iterator[list[Listed]]:
     if request.depends_on_risk:
-        yield from map(
-            units.at_positions, chunks(units.rank(None, None, None).positions, _ROWS_AT_ONCE)
-        )
+        ranked = units.rank(None, None, ungrouped).first
+        yield from map(units.rows_of, chunks(ranked, _ROWS_AT_ONCE))
         return
     after = None
     while rows := units.stored_order(after, _ROWS_AT_ONCE):

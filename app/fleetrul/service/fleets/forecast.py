@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fleetrul.arrays import Array
+from fleetrul.arrays import Array, Indices
 from fleetrul.prognostics.failure_counts import count_interval
 from fleetrul.rounding import rounded
 from fleetrul.schemas.fleet_responses import (
@@ -17,7 +17,7 @@ from fleetrul.schemas.fleet_responses import (
 )
 from fleetrul.service.fleets.heading import catch_up, fleet_heading
 from fleetrul.service.fleets.now import fleet_clock
-from fleetrul.service.fleets.risks import outlooks, seconds_in_unit, usual_within
+from fleetrul.service.fleets.risks import Grouping, outlooks, seconds_in_unit, usual_within
 from fleetrul.service.fleets.unit_list import COUNT_DECIMALS, MOST_GROUPS
 from fleetrul.service.prediction.dates import moment
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
@@ -45,17 +45,16 @@ def fleet_forecast(
         by_mode: dict[str, list[Array]] = defaultdict(
             list, {mode.name: [np.zeros(0)] for mode in found.model.card.modes}
         )
-        by_group: dict[str | None, list[float]] = defaultdict(list)
-        selection = Selection(attributes=attributes, now=clock.now)
-        for outlook in outlooks(connection, found, selection, group_by):
+        grouping, by_group = Grouping(connection, found.fleet, group_by), [np.zeros(0, int)]
+        for outlook in outlooks(connection, found, Selection(attributes=attributes, now=clock.now)):
             risks = outlook.risks(times)
             by_time.append(risks[outlook.predicted].astype(np.float32))
+            by_group.append(grouping.of(outlook.units.id[outlook.predicted]))
             for mode, rows, shares in outlook.mode_shares(within):
                 by_mode[mode].append(risks[rows, -1] * shares)
-            for row in np.flatnonzero(outlook.predicted & (group_by is not None)).tolist():
-                by_group[outlook.units.group[row]].append(risks[row, -1])
         heading = fleet_heading(connection, found, clock)
-    counts = _counts(np.vstack(by_time), level)
+    risks, groups = np.vstack(by_time), np.concatenate(by_group)
+    counts = _counts(risks, level)
     end = clock.now + within * seconds_in_unit(found.model)
     return FleetForecast(
         **heading,
@@ -63,21 +62,23 @@ def fleet_forecast(
         within=within,
         until=moment(round(end)) if clock.feed and math.isfinite(end) else None,
         level=level,
-        units=sum(map(len, by_time)),
-        modes={mode: _count(np.concatenate(risks), level) for mode, risks in by_mode.items()},
+        units=len(risks),
+        modes={mode: _count(np.concatenate(parts), level) for mode, parts in by_mode.items()},
         curve=[
             FailureCountAt(**dict(count), time=rounded(time))
             for time, count in zip(times, counts, strict=True)
         ],
-        groups=None if group_by is None else _groups(by_group, level),
+        groups=None if group_by is None else _groups(grouping, groups, risks[:, -1], level),
     )
 
 
-def _groups(by_group: dict[str | None, list[float]], level: float) -> list[GroupForecast]:
-    ranked = sorted(by_group.items(), key=lambda group: (-sum(group[1]), group[0] or ""))
+def _groups(grouping: Grouping, groups: Indices, risks: Array, level: float) -> list[GroupForecast]:
+    sizes, expected = grouping.sums(groups).astype(int), grouping.sums(groups, risks)
+    parts = np.split(risks[np.argsort(groups)], sizes.cumsum()[:-1])
+    ranked = sorted(np.flatnonzero(sizes), key=lambda g: (-expected[g], grouping.values[g] or ""))
     return [
-        GroupForecast(**dict(_count(np.array(risks), level)), value=value, units=len(risks))
-        for value, risks in ranked[:MOST_GROUPS]
+        GroupForecast(**dict(_count(parts[g], level)), value=grouping.values[g], units=sizes[g])
+        for g in ranked[:MOST_GROUPS]
     ]
 
 

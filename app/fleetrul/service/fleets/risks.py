@@ -1,6 +1,6 @@
 """Each unit's risk of failing in a time from now, worked out from its stored curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,9 +11,11 @@ from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.methods.model import Model
 from fleetrul.prognostics.failure_counts import probabilities_by, risk_from_now
+from fleetrul.service.fleets.curve_cache import among, curves_of, read_blocks
 from fleetrul.service.models import FleetModel
-from fleetrul.storage.curves import stacked
-from fleetrul.storage.ranking import CurveColumns, Selection, read_curves
+from fleetrul.storage.curves import CurveColumns
+from fleetrul.storage.fleets import Fleet
+from fleetrul.storage.ranking import Selection, heard_again, ids_by_value, selected_ids
 
 # Long enough to plan work in, and short enough to tell units apart.
 _USUAL_SHARE_OF_LIFE = 0.2
@@ -29,27 +31,30 @@ class Outlook:
 
     @cached_property
     def predicted(self) -> Mask:
-        return np.array([modes is not None for modes in self.units.modes])
+        predicted = np.zeros(len(self.units.id), bool)
+        for rows, _ in self.units.tables.values():
+            predicted[rows] = True
+        return predicted
 
     @cached_property
     def last_seen(self) -> Array:
         """When each unit last reported, even if its curve is older. NaN if it has no timestamps."""
-        latest = np.fmax(self._curve_start, np.array(self.units.last_time, float))
-        return np.where(np.isnan(self._curve_start), np.nan, latest)
+        latest = np.fmax(self.units.last_seen, self.units.last_time)
+        return np.where(np.isnan(self.units.last_seen), np.nan, latest)
 
     @cached_property
     def overdue(self) -> Mask:
         """Whether each curve is so old that its unit is silent, unless it has reported since."""
-        return np.array(self.units.silent_after, float) < self.now
+        return self.units.silent_after < self.now
 
     @cached_property
     def silent(self) -> Mask:
-        return self.overdue & (self.last_seen <= self._curve_start)
+        return self.overdue & (self.last_seen <= self.units.last_seen)
 
     def risks(self, withins: Array) -> Array:
         """(units, withins). It is 0 for a unit that has no prediction."""
         risks = np.zeros((len(self.predicted), len(withins)))
-        for rows, _, tables in self._stacks:
+        for rows, tables in self.units.tables.values():
             knots, cdfs, waits = tables[:, 0], tables[:, 1:].sum(axis=1), self._waits[rows, None]
             risks[rows] = probabilities_by(knots, cdfs, np.tile(withins, (len(rows), 1)))
             if waits.any():
@@ -63,7 +68,10 @@ class Outlook:
 
     def mode_shares(self, within: float) -> Iterator[tuple[str, Indices, Array]]:
         """A mode, some units, and the mode's share of their failures by the end of `within`."""
-        for rows, modes, tables in self._stacks:
+        for modes, (rows, tables) in self.units.tables.items():
+            if len(modes) == 1:
+                yield modes[0], rows, np.ones(len(rows))
+                continue
             end = self._waits[rows, None] + within
             parts = np.hstack(
                 [probabilities_by(tables[:, 0], part, end) for part in tables.swapaxes(0, 1)[1:]]
@@ -72,24 +80,48 @@ class Outlook:
             yield from ((mode, rows, share) for mode, share in zip(modes, shares.T, strict=True))
 
     @cached_property
-    def _curve_start(self) -> Array:
-        return np.array(self.units.last_seen, float)
-
-    @cached_property
     def _waits(self) -> Array:
-        return np.asarray(np.fmax(self.now - self._curve_start, 0.0) / self.seconds)
-
-    @cached_property
-    def _stacks(self) -> list[tuple[Indices, tuple[str, ...], Array]]:
-        return list(stacked(self.units.modes, self.units.packed))
+        return np.asarray(np.fmax(self.now - self.units.last_seen, 0.0) / self.seconds)
 
 
-def outlooks(
-    connection: Connection, found: FleetModel, selection: Selection, group_by: str | None = None
-) -> Iterator[Outlook]:
+class Grouping:
+    """The value that each of a fleet's units has for an attribute. The last of `values` is None."""
+
+    def __init__(self, connection: Connection, fleet: Fleet, attribute: str | None) -> None:
+        holders = {} if attribute is None else ids_by_value(connection, fleet, attribute)
+        self.values: list[str | None] = [*holders, None]
+        ids = np.concatenate([np.zeros(0, int), *holders.values()])
+        groups = np.repeat(np.arange(len(holders)), [len(some) for some in holders.values()])
+        order = np.argsort(ids)
+        self._ids, self._groups = ids[order], np.append(groups[order], len(holders))
+
+    def of(self, ids: Indices) -> Indices:
+        """Positions in `values`."""
+        return self._groups[np.where(among(ids, self._ids), np.searchsorted(self._ids, ids), -1)]
+
+    def sums(self, groups: Indices, amounts: Array | None = None) -> Array:
+        """For each value, the sum of `amounts` or else the number of units."""
+        return np.bincount(groups, amounts, len(self.values)).astype(float)
+
+
+def outlooks(connection: Connection, found: FleetModel, selection: Selection) -> Iterator[Outlook]:
     """Every unit selected, a few thousand at once."""
-    for units in read_curves(connection, found.fleet, selection, group_by):
-        yield Outlook(units, selection.now, seconds_in_unit(found.model))
+    ids = selected_ids(connection, found.fleet, selection)
+    heard = heard_again(connection, found.fleet, selection.now)
+    for units in curves_of(connection, found.fleet, ids):
+        last_time = units.last_time.copy()
+        for row in np.flatnonzero(units.silent_after < selection.now).tolist() if heard else ():
+            last_time[row] = heard.get(units.id[row], last_time[row])
+        latest = units._replace(last_time=last_time)
+        yield Outlook(latest, selection.now, seconds_in_unit(found.model))
+
+
+def outlooks_of(
+    connection: Connection, found: FleetModel, ids: Sequence[int], now: float
+) -> Iterator[Outlook]:
+    """A few units, with every column up to date."""
+    for units in read_blocks(connection, np.array(sorted(ids), int)):
+        yield Outlook(units, now, seconds_in_unit(found.model))
 
 
 def seconds_in_unit(model: Model) -> float:

@@ -1,21 +1,22 @@
 """A fleet's units in order of urgency."""
 
-import heapq
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from pydantic_core import from_json
 from sqlalchemy import Connection
 
+from fleetrul.arrays import Array
 from fleetrul.rounding import rounded_probability
 from fleetrul.schemas.fleet_responses import Totals, UnitGroup, UnitPage, UnitSummary
 from fleetrul.schemas.unit_responses import cautions
 from fleetrul.service.cursors import from_timed_cursor, to_timed_cursor
 from fleetrul.service.fleets.heading import catch_up, fleet_heading
 from fleetrul.service.fleets.now import fleet_clock
-from fleetrul.service.fleets.risks import outlooks, usual_within
+from fleetrul.service.fleets.risks import Grouping, Outlook, outlooks, outlooks_of, usual_within
 from fleetrul.service.models import FleetModel
 from fleetrul.service.prediction.dates import silence_warning
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
@@ -43,13 +44,12 @@ class ListRequest:
         return self.selection.sort == "risk" or self.min_risk is not None
 
 
-@dataclass
-class Ranked:
-    """The first positions in a list, then its units and their expected failures by group."""
+class Ranked(NamedTuple):
+    """The units on a page, each as its figure, name and id. Then, by group, all that match."""
 
-    positions: list[Position] = field(default_factory=list)
-    units: Counter[str | None] = field(default_factory=Counter)
-    expected: dict[str | None, float] = field(default_factory=dict)
+    first: list[tuple[float, str, int]]
+    units: Array
+    expected: Array
 
 
 class UnitList:
@@ -66,58 +66,58 @@ class UnitList:
     def stored_order(self, after: Position | None, most: int) -> list[Listed]:
         return ranking.list_units(self._connection, self._found.fleet, self.selection, after, most)
 
-    def rank(self, after: Position | None, most: int | None, group_by: str | None) -> Ranked:
-        """Work out every unit's risk, and keep the first `most` positions beyond `after`."""
-        ranked, selection = Ranked(), self.selection
-        first, sign = (heapq.nlargest, -1) if selection.descending else (heapq.nsmallest, 1)
-        for outlook in outlooks(self._connection, self._found, selection, group_by):
+    def rank(self, after: Position | None, most: int | None, grouping: Grouping) -> Ranked:
+        """Work out every unit's risk, and keep the first `most` units beyond `after`."""
+        counts, expected = np.zeros((2, len(grouping.values)))
+        first: list[tuple[float, str, int]] = []
+        sign = -1 if self.selection.descending else 1
+        for outlook in outlooks(self._connection, self._found, self.selection):
             risks, units = outlook.risk(self.within or 0.0), outlook.units
-            kept = risks >= (self._request.min_risk or 0.0)
-            for row in np.flatnonzero(kept).tolist() if group_by else ():
-                group = units.group[row]
-                ranked.units[group] += 1
-                ranked.expected[group] = ranked.expected.get(group, 0.0) + risks[row]
-            if not group_by:
-                ranked.units[None] += int(kept.sum())
-            figures = np.array(units.figure) * (selection.sort != "unit")
-            if selection.sort == "risk":  # Units with no risk to speak of follow by their medians.
-                figures = np.where(
-                    risks > 0, -risks, np.where(outlook.predicted, figures, UNRANKED)
-                )
-            if len(ranked.positions) == most:
-                kept &= sign * figures <= sign * ranked.positions[-1][0]
-            new = [(float(figures[row]), units.name[row]) for row in np.flatnonzero(kept).tolist()]
+            kept, figures = risks >= (self._request.min_risk or 0.0), self._figures(outlook, risks)
+            groups = grouping.of(units.id[kept])
+            counts += grouping.sums(groups)
+            expected += grouping.sums(groups, risks[kept])
             if after is not None:
-                new = [here for here in new if (here < after if sign < 0 else here > after)]
-            ranked.positions += new
+                later = units.name < after[1] if sign < 0 else units.name > after[1]
+                kept &= (sign * figures > sign * after[0]) | ((figures == after[0]) & later)
+            if len(first) == most:
+                kept &= sign * figures <= sign * first[-1][0]
+            columns = (figures, units.name, units.id)
+            first += zip(*(column[kept].tolist() for column in columns), strict=True)
             if most is not None:
-                ranked.positions = first(most, ranked.positions)
-        ranked.positions.sort(reverse=selection.descending)
-        return ranked
+                first = sorted(first, reverse=sign < 0)[:most]
+        return Ranked(sorted(first, reverse=sign < 0), counts, expected)
 
-    def at_positions(self, positions: Sequence[Position]) -> list[Listed]:
-        named = self._only([name for _, name in positions])
-        rows = ranking.list_units(self._connection, self._found.fleet, named, None, len(positions))
-        by_name = {row.name: row for row in rows}
-        return [by_name[name]._replace(figure=figure) for figure, name in positions]
+    def rows_of(self, ranked: Sequence[tuple[float, str, int]]) -> list[Listed]:
+        ids = [unit_id for *_, unit_id in ranked]
+        rows = ranking.listed_units(self._connection, ids, self.selection)
+        return [row._replace(figure=place[0]) for row, place in zip(rows, ranked, strict=True)]
 
     def summaries(self, rows: Sequence[Listed]) -> list[UnitSummary]:
-        names = [row.name for row in rows]
-        alerts = count_open_by_unit(self._connection, self._found.fleet, names)
-        risks = self._risks(names)
-        return [self._summary(row, risks.get(row.name), alerts.get(row.name, 0)) for row in rows]
+        alerts = count_open_by_unit(self._connection, self._found.fleet, [row.name for row in rows])
+        risks = self._risks([row.id for row in rows])
+        return [self._summary(row, risks.get(row.id), alerts.get(row.name, 0)) for row in rows]
 
-    def _only(self, names: Sequence[str]) -> Selection:
-        return Selection("all", sort="unit", names=names, now=self.clock.now)
+    def _figures(self, outlook: Outlook, risks: Array) -> Array:
+        """What the list is sorted by. Units with no risk at all follow others by their medians."""
+        units = outlook.units
+        return {
+            "risk": np.where(
+                risks > 0, -risks, np.where(outlook.predicted, units.median, UNRANKED)
+            ),
+            "median": units.median,
+            "lower": units.lower,
+            "unit": np.zeros(len(risks)),
+        }[self.selection.sort]
 
-    def _risks(self, names: Sequence[str]) -> dict[str, float]:
+    def _risks(self, ids: Sequence[int]) -> dict[int, float]:
         if self.within is None:
             return {}
         return {
-            name: rounded_probability(risk)
-            for outlook in outlooks(self._connection, self._found, self._only(names))
-            for name, risk, predicted in zip(
-                outlook.units.name, outlook.risk(self.within), outlook.predicted, strict=True
+            unit_id: rounded_probability(risk)
+            for outlook in outlooks_of(self._connection, self._found, ids, self.clock.now)
+            for unit_id, risk, predicted in zip(
+                outlook.units.id.tolist(), outlook.risk(self.within), outlook.predicted, strict=True
             )
             if predicted
         }
@@ -157,40 +157,46 @@ def unit_page(
     with predictor.database.reading() as connection:
         found = predictor.models.find(connection, fleet)
         units = UnitList(connection, found, request)
-        selection, clock, ranked = units.selection, units.clock, Ranked()
+        selection, clock, expected = units.selection, units.clock, None
+        grouping = Grouping(connection, found.fleet, group_by)
         silent = ranking.count_silent(connection, found.fleet, clock.now)
         totals = _totals(tallies.count_kinds(connection, found.fleet), *silent)
-        if request.depends_on_risk or (group_by and units.within is not None):
-            ranked = units.rank(after if request.depends_on_risk else None, limit + 1, group_by)
-        elif group_by:
-            ranked.units.update(ranking.count_groups(connection, found.fleet, selection, group_by))
-        elif selection.narrowed:
-            ranked.units[None] = ranking.count_units(connection, found.fleet, selection)
-        else:
-            ranked.units[None] = totals.by_status.get(selection.status, totals.units)
         if request.depends_on_risk:
-            rows = units.at_positions(ranked.positions)
+            first, counts, expected = units.rank(after, limit + 1, grouping)
+            rows = units.rows_of(first)
         else:
             rows = units.stored_order(after, limit + 1)
+            if group_by and units.within is not None:
+                _, counts, expected = units.rank(None, 1, grouping)
+            elif group_by:
+                ids = ranking.selected_ids(connection, found.fleet, selection)
+                counts = grouping.sums(grouping.of(ids))
+            elif selection.narrowed:
+                counts = np.array([ranking.count_units(connection, found.fleet, selection)])
+            else:
+                counts = np.array([totals.by_status.get(selection.status, totals.units)])
         last = rows[limit - 1] if rows[limit:] else None
         held = clock.now if request.depends_on_risk and clock.feed else None
         return UnitPage(
             **fleet_heading(connection, found, clock),
             items=units.summaries(rows[:limit]),
             next=last and to_timed_cursor((last.figure, last.name), held),
-            total=ranked.units.total(),
+            total=int(counts.sum()),
             totals=totals,
             within=units.within,
-            groups=_groups(ranked) if group_by else None,
+            groups=_groups(grouping, counts, expected) if group_by else None,
         )
 
 
-def _groups(ranked: Ranked) -> list[UnitGroup]:
-    expected = {value: round(total, COUNT_DECIMALS) for value, total in ranked.expected.items()}
-    groups = sorted(ranked.units.items(), key=lambda group: (-group[1], group[0] or ""))
+def _groups(grouping: Grouping, counts: Array, expected: Array | None) -> list[UnitGroup]:
+    ranked = sorted(np.flatnonzero(counts), key=lambda g: (-counts[g], grouping.values[g] or ""))
     return [
-        UnitGroup(value=value, units=units, expected=expected.get(value))
-        for value, units in groups[:MOST_GROUPS]
+        UnitGroup(
+            value=grouping.values[group],
+            units=int(counts[group]),
+            expected=None if expected is None else round(expected[group], COUNT_DECIMALS),
+        )
+        for group in ranked[:MOST_GROUPS]
     ]
 
 
