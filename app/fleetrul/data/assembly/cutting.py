@@ -49,7 +49,9 @@ class Timeline:
         near = np.flatnonzero(np.abs(stops - event.time) <= self.delay)
         if during.any() or not len(near):
             return event
-        return event._replace(time=float(stops[near[lengths[near].argmax()]]))
+        # Just after it, so that the value which shows the stop belongs to the life that ends.
+        stop = near[lengths[near].argmax()]
+        return event._replace(time=float(stops[stop] + min(1.0, lengths[stop] / 2)))
 
     def runs(self, first: int, last: int) -> bool:
         """Whether the unit runs in these rows."""

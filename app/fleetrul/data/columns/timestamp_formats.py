@@ -9,7 +9,7 @@ from fleetrul.arrays import Array
 from fleetrul.data.timestamps import parse_timestamps
 from fleetrul.errors import InputError
 
-_SAMPLE = 2000
+_SAMPLE, _CHUNK = 2000, 500_000
 _DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%b-%y", "%d-%b-%Y")
 _CLOCKS = ("%H:%M:%S", "%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p")
 _FORMATS = ["".join(parts) for parts in product(_DATES, " T", _CLOCKS, ("", "Z", "%#z"))]
@@ -29,7 +29,9 @@ def parse_quickly(texts: pl.Series, date_order: str | None) -> Array | None:
     for form in _FORMATS if len(sample) else ():
         fits = _seconds(sample[:1], form)[0] == expected[0]
         if fits and np.array_equal(_seconds(sample, form), expected):
-            seconds = _seconds(texts, form)
+            seconds = np.empty(len(texts))
+            for first in range(0, len(texts), _CHUNK):
+                seconds[first : first + _CHUNK] = _seconds(texts.slice(first, _CHUNK), form)
             if np.count_nonzero((seconds > _EARLIEST) & (seconds < _LATEST)) == texts.count():
                 return seconds
     return None

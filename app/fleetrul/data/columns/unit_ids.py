@@ -25,13 +25,17 @@ class Labels(NamedTuple):
 
 def read_labels(table: Table, column: str) -> Labels:
     cells = table.frame[column]
-    cells = (cells if cells.dtype == pl.String else table.text(column)).fill_null("")
-    distinct = cells.unique(maintain_order=True)
+    cells = cells if cells.dtype in (pl.String, pl.Categorical) else table.text(column)
+    distinct = cells.unique(maintain_order=True).drop_nulls()
     position: dict[str, int] = {}
     spellings = (unit_id(unguarded(cell.strip(PADDING))) for cell in distinct)
     codes = [position.setdefault(name, len(position)) if name else -1 for name in spellings]
-    index = cells.replace_strict(distinct, codes, return_dtype=pl.Int32).to_numpy()
-    return Labels(tuple(position), index)
+    if not codes:
+        return Labels((), np.full(len(cells), -1))
+    index = cells.to_physical().replace_strict(
+        distinct.to_physical(), codes, default=-1, return_dtype=pl.Int32
+    )
+    return Labels(tuple(position), index.to_numpy())
 
 
 def units_from_column(table: Table, column: str, what: str = "its unit") -> Labels:

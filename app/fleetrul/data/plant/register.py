@@ -69,10 +69,10 @@ def _add(register: Register, side: SideTable, dated: bool, request: Request) -> 
 def _check_one_row_each(side: SideTable) -> None:
     distinct = side.table.frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
     first: dict[int, int] = {}
-    for row in np.flatnonzero(distinct.to_numpy() & (side.owners >= 0)):
-        if (other := first.setdefault(int(side.owners[row]), int(row))) != row:
+    for row in np.flatnonzero(distinct.to_numpy() & (side.owners >= 0)).tolist():
+        if (other := first.setdefault(int(side.owners[row]), row)) != row:
             raise InputError(
-                f'{side.table.places.of(int(row))}: "{shortened(side.ids.names[side.ids.codes[row]])}" '
+                f'{side.table.places.of(row)}: "{shortened(side.ids.names[side.ids.codes[row]])}" '
                 f"is also in {side.table.places.of(other)}, with other values. A register has one "
                 "row for each asset."
             )

@@ -18,6 +18,7 @@ from fleetrul.data.load_options import Request
 from fleetrul.data.names import find, listing, shortened, unit_id
 from fleetrul.data.plant.tag_splitting import Split, split_tags
 from fleetrul.data.plant.tags import TagPattern
+from fleetrul.data.tables.limits import LARGEST_BYTES, check_shape
 from fleetrul.data.tables.numbers import holds_numbers, without_measure
 from fleetrul.data.tables.table import Table
 from fleetrul.data.vocabulary import role_of, tag_role_of
@@ -87,12 +88,11 @@ def read_tag_rows(
     """`units` are each row's, if the tags name none."""
     table, tags = columns.table, found.tags
     units, sensors, extra = (units, tags, {}) if units else _labelled(tags, found.fields or {})
+    check_shape(table.source, 0, len(sensors.names), LARGEST_BYTES)
     good = ~bad_tag_rows(columns, request.report) & (sensors.codes >= 0)
     values = np.full(table.frame.height, np.nan)
-    order = np.argsort(sensors.codes, kind="stable")
-    bounds = np.searchsorted(sensors.codes[order], np.arange(len(sensors.names) + 1))
-    for name, first, last in zip(sensors.names, bounds, bounds[1:], strict=False):
-        rows = order[first:last][good[order[first:last]]]
+    for code, name in enumerate(sensors.names):
+        rows = np.flatnonzero(good & (sensors.codes == code))
         values[rows] = _values(table.part(rows, found.value), found.value, name, request)
     if (sensors.codes >= 0).all():
         return TagValues(slice(None), units, sensors, values, extra)

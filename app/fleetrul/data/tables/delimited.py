@@ -19,7 +19,7 @@ from fleetrul.data.tables.header import SAMPLE_ROWS, Header, find_header, is_fig
 from fleetrul.data.tables.limits import LONGEST_RECORD, check_shape
 from fleetrul.data.tables.numbers import MISSING, decimal_mark
 from fleetrul.data.tables.table import PADDING, EmptyTableError, Places, Source, Table
-from fleetrul.data.vocabulary import CMAPSS_COLUMNS, role_of
+from fleetrul.data.vocabulary import CMAPSS_COLUMNS, role_of, tag_role_of
 from fleetrul.errors import InputError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -163,6 +163,17 @@ def _numeric_columns(header: Header, body: list[list[str]], source: Source) -> l
     return numeric
 
 
+def _recurring(names: list[str], numeric: list[str]) -> list[str]:
+    """In a historian's export, the columns of a few texts. As codes they take far less room."""
+    roles = {name: tag_role_of(name) for name in names if name not in numeric}
+    if "tag" not in roles.values() and "maybe tag" not in roles.values():
+        return []
+    has_values = any(tag_role_of(name) in ("value", "maybe value") for name in names)
+    return [
+        n for n, role in roles.items() if has_values and role not in (None, "value", "maybe value")
+    ]
+
+
 def _regular_lines(
     text: bytes, separator: str, skipped: int, frame: pl.DataFrame
 ) -> Indices | None:
@@ -176,7 +187,7 @@ def _regular_lines(
     blank = len(_BLANK_LINE.findall(text, max(start - 1, 0))) if b"\n\n" in text else 0
     expected = (count - blank) * (frame.width - 1)
     if text.find(b'"', start) >= 0:
-        words = [column for column in frame.iter_columns() if column.dtype == pl.String]
+        words = [c.cast(pl.String) for c in frame.iter_columns() if not c.dtype.is_numeric()]
         if text.find(b' "', start) >= 0 and any(c.str.contains(r'^ +"').any() for c in words):
             return None
         expected += sum(int(c.str.count_matches(separator, literal=True).sum()) for c in words)
@@ -231,10 +242,13 @@ def _parsed(
 
     def collected(columns: list[str], strict: bool) -> pl.DataFrame:
         floats = [cells(columns).cast(pl.Float64, strict=strict)] if columns else []
-        frame = scan.with_columns(floats).collect(engine="streaming")
+        frame = scan.with_columns(*floats, *recurring).collect(engine="streaming")
         frame.columns = names
         return frame
 
+    recurring = [
+        pl.col(str(names.index(n))).cast(pl.Categorical) for n in _recurring(names, numeric)
+    ]
     tried = [str(names.index(name)) for name in numeric]
     try:
         try:
