@@ -9,7 +9,7 @@ from typing import Any
 from pydantic_core import from_json
 
 from fleetrul.data.names import key, shortened
-from fleetrul.data.timestamps import parse_timestamp
+from fleetrul.data.timestamps import parse_timestamp, unix_scale
 from fleetrul.errors import InputError
 from fleetrul.feeds.line_protocol import LONGEST_POINT, Point, Value
 from fleetrul.feeds.topics import TopicPattern
@@ -157,9 +157,8 @@ def _time(given: Any) -> tuple[int | None, float | None]:
         return round(parse_timestamp(given) * MICROSECONDS), None
     number = _field(float(given) if isinstance(given, str) else given)
     if isinstance(number, float) and type(given) is not bool:
+        if per_second := unix_scale(number):
+            return round(number * (MICROSECONDS / per_second)), None
         if 0 <= number < _FIRST_UNIX_SECOND:
             return None, number
-        for per_second in (1, 1_000, MICROSECONDS, 1_000 * MICROSECONDS):
-            if 1 <= number / per_second / _FIRST_UNIX_SECOND < 10:
-                return round(number * (MICROSECONDS / per_second)), None
     raise InputError(f"Its time, {shortened(str(given))}, is not a timestamp, Unix time or age.")

@@ -86,7 +86,7 @@ class PointMapping:
             return given
         rule = self._model.layout.running
         if rule and rule.on_words and key(sensor) == key(rule.column):
-            return None if given.strip().lower() in NO_VALUE else float(rule.accepts(given))
+            return None if given.strip().lower() in NO_VALUE else rule.state_of(given)
         return as_number(given)
 
     def _values(
