@@ -357,3 +357,15 @@ def test_merging_adds_sensors_to_a_reading_and_changes_none_unless_asked(fleet):
     fleet.send("a", other, merge=True, replace=True)
     stored = fleet.get("/units/a/readings", time=3)["items"]
     assert stored == [changed(ROWS[2], flow=1.0, torque=2.0)]
+
+
+@pytest.mark.parametrize("ticks", [1, 1000, 10**6])
+def test_a_unix_time_is_a_date_unless_the_model_counts_cycles(http, fleet, ticks):
+    first = 1_709_251_200 * ticks
+    rows = [{**row, "time": first + 3600 * ticks * row["time"]} for row in ROWS[:3]]
+    assert fleet.send("a", rows)["prediction"]["time"] == 2
+    assert fleet.send("a", stamped(ROWS[:3]))["duplicates"] == 3
+    [life] = fleet.event("a", "failed", time=rows[-1]["time"])["lives"]
+    assert life["ended"] == "2024-03-01T03:00:00Z"
+    in_cycles = Fleet(http, trained("lifetime", "cycles"))
+    assert in_cycles.send("a", rows[0])["prediction"]["time"] == rows[0]["time"]
