@@ -6,6 +6,7 @@ Every server has one worker, and the load comes from this process. Compare withi
 Peak memory is read from /proc, so the large fleet needs Linux.
 """
 
+import json
 import math
 import random
 import re
@@ -23,13 +24,14 @@ from sqlalchemy import text
 
 from benchmarks.papers.turbofans import Turbofans
 from benchmarks.serving.feed import BATCH, Feed
-from benchmarks.serving.load import Timing, drive, drive_and_probe, get, probe
+from benchmarks.serving.load import Timing, drive, drive_and_probe, get, post, probe
 from benchmarks.serving.prog_server import time_prog_server
 from fleetrul.cli.console import say
 from fleetrul.methods.model import Model
 from fleetrul.service.models import store_model
 from fleetrul.settings import Settings
 from fleetrul.storage.database import Database, open_database
+from fleetrul.storage.statements import chunks
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 from tests.databases import empty_postgres
@@ -39,6 +41,7 @@ Figures: TypeAlias = Iterator[tuple[str, str]]
 
 CONNECTIONS = 32
 FIRST_READINGS = 5
+LONG_LIFE = 200_000
 ROUNDS = 5
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -74,7 +77,12 @@ def main(
                 _bare_server(bare_url, folder) as bare,
             ):
                 run = Run(ours, bare, database, model, feed, seconds)
-                parts = [run.one_reading(peer), run.many_connections(), run.bulk()]
+                parts = [
+                    run.one_reading(peer),
+                    run.many_connections(),
+                    run.bulk(),
+                    run.long_life(LONG_LIFE),
+                ]
                 for part in [*parts, run.large_fleet(units)] if units else parts:
                     for figure, value in part:
                         say(f"{engine}: {figure}: {value}")
@@ -133,6 +141,32 @@ class Run:
         yield "... health checks during the load", _waits(checks)
         stored = (self._size() - size) / (len(ours.waits) * BATCH)
         yield "Disk per reading of 24 values, in whole lives", f"{stored:,.0f} bytes"
+
+    def long_life(self, readings: int) -> Figures:
+        header, lines = self.feed.long_life(readings)
+        store_model(self.database, "long", self.model)
+        unit, names = "/v1/fleets/long/units/a", header.split(",")[2:]
+
+        def one(line: str) -> bytes:
+            age, *values = map(float, line.split(","))
+            body = {"time": age, "sensors": dict(zip(names, values, strict=True))}
+            return post(f"{unit}/readings", json.dumps(body).encode())
+
+        def timed(requests: list[bytes]) -> Timing:
+            return drive(self.ours.port, [requests], math.inf)
+
+        appended, late, early = lines[-50:], lines[-2000:-100:100], lines[readings // 2]
+        held_back = {*appended, *late, early}
+        loaded = [f"a,{line}" for line in lines if line not in held_back]
+        bodies = ("\n".join([header, *part]).encode() for part in chunks(loaded, 10 * BATCH))
+        timed([post("/v1/fleets/long/readings", body, "text/csv") for body in bodies])
+        self._settle("long")
+        yield f"One unit of {readings:,} readings: an append", _waits(timed([*map(one, appended)]))
+        yield "... a reading about 1,000 late", _waits(timed([*map(one, late)]))
+        yield "... a reading half the life late", f"{timed([one(early)]).ms():,.0f} ms"
+        self._settle("long")
+        for view in ("rul", "rul/history", "health", "explanation", "series"):
+            yield f"... `/{view}`", f"{timed([get(f'{unit}/{view}')] * ROUNDS).ms():.0f} ms"
 
     def large_fleet(self, units: int) -> Figures:
         few = min(1000, units)

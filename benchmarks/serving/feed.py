@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator
 from itertools import count, islice
 
+import numpy as np
+
 from benchmarks.serving.load import post
 from fleetrul.data.histories import Histories
 
@@ -38,6 +40,21 @@ class Feed:
         query = "" if predict else "?predict=false"
         path = f"/v1/fleets/{fleet}/units/{prefix}{number}/readings{query}"
         return post(path, self._json[number % len(self._json)][step])
+
+    def long_life(self, readings: int) -> tuple[str, list[str]]:
+        """A CSV header and lines with no unit: the first history, read far more often."""
+        rows, rng = (
+            np.array([line.split(",") for line in self._csv[0]], float),
+            np.random.default_rng(0),
+        )
+        places = np.linspace(0, len(rows) - 1, readings)
+        # Each value is that of some reading nearby, so the noise is the history's own.
+        nearby = np.clip(
+            places[:, None] + rng.normal(0, 2, (readings, rows.shape[1])), 0, len(rows) - 1
+        )
+        table = np.take_along_axis(rows, nearby.round().astype(int), axis=0)
+        table[:, 0] = np.interp(places, np.arange(len(rows)), rows[:, 0])
+        return self._header, [",".join(map(str, row)) for row in table.tolist()]
 
     def batches(
         self,

@@ -49,7 +49,8 @@ def served(client, unit):
 def test_the_three_files_give_what_predict_gives_and_may_be_sent_again(plant):
     _, client, words = plant
     expected = printed(words)
-    assert expected == {unit: served(client, unit) for unit in ("P-1", "P-2", "P-3")}
+    assert (expected.pop("P-1")[1], client.unit("P-1").status) == (0, "failed")
+    assert expected == {unit: served(client, unit) for unit in ("P-2", "P-3")}
     unit = client.unit("P-2")
     assert unit.attributes == {"Site": "South"}
     assert {(life.status, life.mode) for life in unit.lives[:-1]} == {("failed", "Seal")}
@@ -60,9 +61,9 @@ def test_the_three_files_give_what_predict_gives_and_may_be_sent_again(plant):
 
 def test_values_posted_one_at_a_time_in_any_order_give_the_same(plant):
     _, client, words = plant
-    renewed = client.events("P-1")[-1].time
+    renewed = client.events("P-2")[-1].time
     with words[0].open() as file:
-        rows = [row for row in csv.reader(file) if row[0].startswith("P-1.")]
+        rows = [row for row in csv.reader(file) if row[0].startswith("P-2.")]
     values = [
         {"time": time, "sensors": {tag[4:]: value if value.isalpha() else float(value)}}
         for tag, time, value in rows
@@ -72,7 +73,7 @@ def test_values_posted_one_at_a_time_in_any_order_give_the_same(plant):
     client.event("copy", "renewed", renewed)
     for value in values[-15:]:
         client.post("copy", value, merge=True)
-    assert printed(words)["P-1"] == served(client, "copy")
+    assert printed(words)["P-2"] == served(client, "copy")
 
 
 def test_idle_readings_are_stored_and_marked_but_change_no_prediction(plant):

@@ -113,7 +113,15 @@ units = Table(
     UniqueConstraint("fleet_id", "name"),
     Index("units_by_freshness", "fleet_id", "fresh_for"),
     Index(
-        "units_by_urgency", "fleet_id", "status", "median", "name", "likely_mode", "warning_codes"
+        "units_by_urgency",
+        "fleet_id",
+        "status",
+        "median",
+        "name",
+        "likely_mode",
+        "warning_codes",
+        "search_key",
+        "id",
     ),
     Index("units_by_lower", "fleet_id", "status", "lower", "name"),
     sqlite_autoincrement=True,

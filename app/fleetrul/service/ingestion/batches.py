@@ -184,6 +184,3 @@ def _check_names(names: tuple[str, ...]) -> None:
 
 def _placed(unit: str, reading: Reading, dated: bool, error: InputError) -> InputError:
     return InputError(f"Unit {unit!r}, time {in_words(reading.time, dated)}: {error}")
-
-
-Delivery = Submission
