@@ -1,5 +1,6 @@
 """Fixtures for what lives outside the checkout: public data and a PostgreSQL server."""
 
+import gc
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,11 @@ pytest_plugins = ["tests.databases", "tests.postgres"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Every full collection would otherwise search all the imported modules for garbage."""
+    gc.freeze()
 
 
 def pytest_terminal_summary(terminalreporter):
