@@ -19,4 +19,4 @@ def replay(end, medians, spread=1.0, mode=None, said=None):
         rul = uniform(median - spread, median + spread)
         modes = [ModeForecast(name, 0.8 if name == said else 0.2, rul) for name in ("a", "b")]
         predictions.append(Prediction(age, 1, rul, tuple(modes), ()))
-    return Replay("unit", end, mode, tuple(predictions))
+    return Replay("unit", end, mode, tuple(predictions), np.ones(len(predictions)))

@@ -70,14 +70,20 @@ def show(
 
 
 @app.command()
-def activate(version: int, fleet: Fleet) -> None:
+def activate(
+    version: Annotated[int, typer.Argument(help="The version to use.")], fleet: Fleet
+) -> None:
     """Use this version from now on. Running services switch without a restart."""
     with open_database() as database:
         print(_title(models.activate_model(database, fleet, version)))
 
 
 @app.command()
-def export(file: Path, fleet: Fleet, version: Version = None) -> None:
+def export(
+    file: Annotated[Path, typer.Argument(help="The file to create.")],
+    fleet: Fleet,
+    version: Version = None,
+) -> None:
     """Write a model to a file that holds data only."""
     with open_database() as database:
         version, content = models.export_model(database, fleet, version)
@@ -92,7 +98,7 @@ def export(file: Path, fleet: Fleet, version: Version = None) -> None:
 
 @app.command("import")
 def import_file(
-    file: Path,
+    file: Annotated[Path, typer.Argument(help="A file from `models export`.")],
     fleet: Fleet,
     activate: Annotated[bool, typer.Option(help="Use it from now on.")] = True,
 ) -> None:

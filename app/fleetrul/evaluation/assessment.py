@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from fleetrul.data.histories import Histories
@@ -21,7 +22,15 @@ from fleetrul.evaluation.metrics import (
     by_true_rul,
 )
 from fleetrul.evaluation.overlap import trained_on
-from fleetrul.evaluation.replay import Replay, by_age_alone, replay_failures, training_lives
+from fleetrul.evaluation.replay import (
+    Replay,
+    at_last_reading,
+    by_age_alone,
+    replay_failures,
+    replay_running,
+    training_lives,
+)
+from fleetrul.evaluation.risk import RiskReport, risk_report
 from fleetrul.evaluation.timeliness import Horizon, StageAccuracy, alpha_lambda, prognostic_horizon
 from fleetrul.methods.card import CoveragePoint
 from fleetrul.methods.model import Model
@@ -50,7 +59,7 @@ class Assessment(Accuracy):
     prognostic_horizon: Horizon
 
 
-class Figures(Assessment):
+class Figures(Assessment, RiskReport):
     """The model's figures, with the yardstick's under `lifetime`."""
 
     method: str
@@ -76,8 +85,9 @@ def evaluate(
     truth: Truth | None = None,
     cap: float | None = None,
     lead_time: float | None = None,
+    within: Sequence[float] = (),
 ) -> Evaluation:
-    """Score each unit's last prediction against `truth`, or else replay the units that failed."""
+    """Score each unit's last prediction against `truth`, or else replay the lives."""
     if cap is not None and not 0 < cap < math.inf:
         raise InputError(f"The cap must be a number above 0, not {cap:g}.")
     if lead_time is not None and not 0 <= lead_time < math.inf:
@@ -98,7 +108,16 @@ def evaluate(
     yardstick = by_age_alone(model, replays)
     scored = _scored(replays, last_only)
     outcomes = Outcomes.of(scored, cap)
+    if last_only:
+        outlasting = (unit for unit in histories.units if not unit.failed)
+        running = [at_last_reading(model, histories, unit) for unit in outlasting]
+    else:
+        running = replay_running(model, histories)
+    risk = risk_report(model, [*scored, *running], len(histories.units), within)
+    if last_only:  # One prediction for each unit cannot show when a warning began.
+        risk.risk = [score.model_copy(update={"warning_time": None}) for score in risk.risk]
     figures = Figures(
+        **dict(risk),
         **dict(_assess(outcomes, replays)),
         method=model.method,
         protocol=Protocol(
@@ -121,7 +140,12 @@ def evaluate(
 
 def _ended_by(histories: Histories, truth: Truth) -> Histories:
     units = tuple(
-        replace(unit, failed=True, ended=float(unit.times[-1] + rul), mode=mode or unit.mode)
+        replace(
+            unit,
+            failed=bool(np.isfinite(rul)),
+            ended=float(unit.times[-1] + rul),
+            mode=mode or unit.mode,
+        )
         for unit, rul, mode in zip(histories.units, truth.rul, truth.modes, strict=True)
     )
     if stillborn := [unit.unit for unit in units if unit.end <= 0]:
@@ -170,16 +194,18 @@ def _warnings(
     if left_out := len(histories.units) - len(scored):
         yield Notice(
             "units_left_out",
-            f"Left out, having no failure or no reading before it: {left_out} of "
-            f"{len(histories.units)} units. Scoring only those that failed favours short lives.",
+            f"Having no failure, or no reading before it, {left_out} of {len(histories.units)} "
+            "units count only in the risk scores. The other figures favour short lives.",
         )
-    if not last_only and _end_too_soon(model, scored):
+    if not last_only and not left_out and _end_too_soon(model, scored):
         yield Notice(
             "ends_early",
             "Most of these units end much younger than the training units failed. If they are "
             "still running, the figures mean nothing: give their remaining lives with --truth.",
         )
-    if absent := [name for name in model.columns if name not in histories.columns]:
+    if absent := [
+        name for name in model.columns if name not in histories.columns + histories.attributes
+    ]:
         yield Notice("sensor_missing", f"The files lack the model's {', '.join(absent)}.")
     if len(scored) < _ENOUGH_UNITS:
         yield Notice("few_units", f"With so few units ({len(scored)}), the figures are rough.")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from statistics import fmean
 
 from pydantic import BaseModel
 
@@ -13,7 +14,7 @@ from fleetrul.progress import track
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 
-USUAL_METHODS = ("auto", "joint", "trees", "latent", "snr", "fpca", "lifetime")
+USUAL_METHODS = ("auto", "joint", "trees", "hazard", "latent", "snr", "fpca", "lifetime")
 
 _NOT_VALIDATED = "Too few units failed to hold any out."
 
@@ -25,6 +26,12 @@ class Trial(BaseModel):
     validation: Validation | None
     problem: str | None
     seconds: float
+
+    @property
+    def skill(self) -> float | None:
+        """The mean Brier skill over the horizons."""
+        risk = self.validation.risk if self.validation else []
+        return fmean(score.skill for score in risk) if risk else None
 
 
 def chosen_methods(text: str) -> list[str]:
@@ -40,11 +47,17 @@ def chosen_methods(text: str) -> list[str]:
 
 
 def compare_methods(histories: Histories, methods: Sequence[str]) -> list[Trial]:
-    """A trial of each method at its default settings, lowest CRPS first."""
+    """A trial of each method at its default settings, best first."""
     trials = [
         _try(histories, method) for method in track(methods, "Comparing methods", len(methods))
     ]
-    return sorted(trials, key=lambda t: t.validation.overall.crps if t.validation else float("inf"))
+    return sorted(trials, key=_loss)
+
+
+def _loss(trial: Trial) -> float:
+    if trial.validation is None:
+        return float("inf")
+    return trial.validation.overall.crps if trial.validation.whole_lives else -(trial.skill or 0.0)
 
 
 def _try(histories: Histories, method: str) -> Trial:

@@ -18,11 +18,15 @@ def trained_on(model: Model, histories: Histories) -> list[History]:
 
 def _is_known(model: Model, histories: Histories, history: History) -> bool:
     library = model.library
+    if not model.conditioner.sensors:  # Many lives end alike, so only the name can tell.
+        return history.unit in library.names
     end = model.conditioner.scale_time(np.array(history.end))
     same_end = np.flatnonzero(np.isclose(library.ends, end, rtol=1e-9, atol=0))
     if not len(same_end):
         return False
-    signals = model.conditioner.signals(history.times, histories.values_of(history, model.columns))
+    signals = model.conditioner.signals(
+        history.times, histories.values_of(history, model.columns), history.facts
+    )
     readings = np.column_stack([signals.times, signals.values / library.scale])
     for unit in same_end:
         stretches = np.column_stack([library.ages[unit], library.profiles[unit]])

@@ -1,6 +1,6 @@
-"""Replays lives whose end is known, to see what a model would have said along the way."""
+"""Replays lives, to see what a model would have said along the way."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,22 +9,28 @@ import numpy as np
 from fleetrul.arrays import Array, Indices
 from fleetrul.data.histories import Histories, History
 from fleetrul.methods.model import Model, Prediction
+from fleetrul.prognostics.landmarks import evenly_spaced, usual_step, waits_before
 from fleetrul.prognostics.lives import LifeDistribution
+from fleetrul.prognostics.sampling import low_discrepancy
 from fleetrul.progress import track
 
 _PREDICTIONS = 3000
 _FEWEST_PER_LIFE = 5
-_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """One or more predictions, in order, for a unit that went on to fail at the age `end`."""
+    """One or more predictions, in order, for a unit that was watched to the age `end`.
+
+    `weights` are the time in service that each stands for.
+    """
 
     unit: str
     end: float
     mode: str | None
     predictions: tuple[Prediction, ...]
+    weights: Array
+    failed: bool = True
 
     @property
     def ages(self) -> Array:
@@ -32,7 +38,7 @@ class Replay:
 
     @property
     def truth(self) -> Array:
-        """The true remaining life at each prediction."""
+        """The remaining life at each prediction: a lower bound, if the unit has not failed."""
         return self.end - self.ages
 
     @property
@@ -40,7 +46,7 @@ class Replay:
         return np.array([prediction.rul.median for prediction in self.predictions])
 
     def last(self) -> Self:
-        return replace(self, predictions=self.predictions[-1:])
+        return replace(self, predictions=self.predictions[-1:], weights=np.ones(1))
 
 
 def replay_failures(
@@ -53,18 +59,45 @@ def replay_failures(
     of failure leaves nothing to predict, and is used only `to_last_reading`.
     """
     failures = [history for history in histories.units if history.failed]
-    observed = sum(history.times[-1] - history.times[0] for history in failures)
-    spacing = observed / max(budget, _FEWEST_PER_LIFE * len(failures))
     replays = []
-    for number, history in enumerate(track(failures, "Replaying lives", len(failures))):
-        counts = _counts(history, spacing, stagger=(number + 1) * _GOLDEN_RATIO % 1)
-        if to_last_reading:
-            counts = np.union1d(counts, [len(history.times)])
+    spaced = _spaced(histories, failures, max(budget, _FEWEST_PER_LIFE * len(failures)))
+    for history, counts, weights in track(spaced, "Replaying lives", len(failures)):
+        # A life that the spacing skips still has its errors scored, with no weight as a risk.
+        extra = [len(history.times)] * to_last_reading or [1] * (history.times[0] < history.end)
+        if extra and (extra[0] not in counts if to_last_reading else not len(counts)):
+            counts, weights = np.append(counts, extra), np.append(weights, 0.0)
         if len(counts):
-            values = histories.values_of(history, model.columns)
-            predictions = tuple(model.replay(history.times, values, counts.tolist()))
-            replays.append(Replay(history.unit, history.end, history.mode, predictions))
+            replays.append(_replay(model, histories, history, counts, weights))
     return replays
+
+
+def replay_running(model: Model, histories: Histories, budget: int = _PREDICTIONS) -> list[Replay]:
+    """About `budget` predictions along the lives that did not end in failure."""
+    running = [history for history in histories.units if not history.failed]
+    spaced = track(_spaced(histories, running, budget), "Replaying running units", len(running))
+    return [_replay(model, histories, *each) for each in spaced if len(each[1])]
+
+
+def at_last_reading(model: Model, histories: Histories, history: History) -> Replay:
+    return _replay(model, histories, history, np.array([len(history.times)]), np.ones(1))
+
+
+def _spaced(
+    histories: Histories, chosen: Sequence[History], budget: int
+) -> Iterator[tuple[History, Indices, Array]]:
+    step = usual_step(history.times for history in histories.units)
+    waits = [waits_before(history.times[history.times < history.end], step) for history in chosen]
+    spacing = sum(map(np.sum, waits)) / max(budget, 1)
+    for history, own, phase in zip(chosen, waits, low_discrepancy(len(chosen)), strict=True):
+        yield history, *evenly_spaced(own, spacing, phase)
+
+
+def _replay(
+    model: Model, histories: Histories, history: History, counts: Indices, weights: Array
+) -> Replay:
+    values = histories.values_of(history, model.columns)
+    predictions = tuple(model.replay(history.times, values, counts.tolist(), history.facts))
+    return Replay(history.unit, history.end, history.mode, predictions, weights, history.failed)
 
 
 def by_age_alone(model: Model, replays: Sequence[Replay]) -> list[Replay]:
@@ -80,13 +113,4 @@ def by_age_alone(model: Model, replays: Sequence[Replay]) -> list[Replay]:
 
 def training_lives(model: Model) -> LifeDistribution:
     """The distribution of the lives that the model trained on, in scaled time."""
-    return LifeDistribution.fit(model.library.ends, model.library.failed)
-
-
-def _counts(history: History, spacing: float, stagger: float) -> Indices:
-    """After how many readings to predict: at least once, if any reading precedes the failure."""
-    times = history.times[history.times < history.end]
-    if len(times) < 2:
-        return np.arange(1, len(times) + 1)
-    ages = np.arange(times[0] + stagger * spacing, history.times[-1], spacing)
-    return np.unique(np.searchsorted(times, ages if len(ages) else times[:1], side="right"))
+    return LifeDistribution.fit(model.library.ends, model.library.failed, model.library.entries)

@@ -9,6 +9,7 @@ from fleetrul.evaluation.comparison import Trial
 from fleetrul.evaluation.diagnosis import Diagnosis
 from fleetrul.evaluation.maintenance import RuleOutcome
 from fleetrul.evaluation.timeliness import LIFE_TOLERANCE, RUL_TOLERANCE
+from fleetrul.methods.card import RiskScore
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,36 @@ def percent(share: float) -> str:
 
 
 def evaluation_tables(figures: Figures) -> list[Table]:
-    tables = [_accuracy(figures), _bands(figures), _timeliness(figures)]
+    tables = [risk_table(figures.risk, figures.protocol.time_unit)] if figures.risk else []
+    tables += [_accuracy(figures), _bands(figures), _timeliness(figures)]
     if figures.diagnosis:
         tables.append(_diagnosis(figures.diagnosis))
     return [*tables, _maintenance(figures)]
 
 
+def risk_table(scores: Sequence[RiskScore], time_unit: str | None) -> Table:
+    return Table(
+        f"Risk of failing soon{_times_in(time_unit)}",
+        ["Within", "Skill", "Expected", "Actual", "Caught", "Warning time"],
+        [
+            [
+                f"{score.horizon:,.12g}",
+                f"{score.skill:.2f}",
+                number(score.expected),
+                number(score.actual),
+                f"{score.caught:.0%}",
+                number(score.warning_time),
+            ]
+            for score in scores
+        ],
+        "Skill is 0 for giving every unit the same risk, and 1 for foreseeing every failure. "
+        "Caught is the share of failures among the riskiest tenth of units, and the warning time "
+        "is how long those had been there.",
+    )
+
+
 def comparison_table(trials: Sequence[Trial], time_unit: str | None) -> Table:
-    header = ["Method", "CRPS", "RMSE", "Life error", "90% interval holds", "Width", "Seconds"]
+    header = ["Method", "Skill", "CRPS", "RMSE", "Life error", "90% holds", "Width", "Seconds"]
     rows = []
     for trial in trials:
         cells = ["-"] * 5
@@ -50,7 +73,7 @@ def comparison_table(trials: Sequence[Trial], time_unit: str | None) -> Table:
             score = trial.validation.overall
             cells = [number(score.crps), number(score.rmse), f"{score.life_error_percent:.2f}%"]
             cells += [percent(score.coverage), number(score.mean_width)]
-        rows.append([trial.method, *cells, f"{trial.seconds:.1f}"])
+        rows.append([trial.method, number(trial.skill), *cells, f"{trial.seconds:.1f}"])
     if any(remarks := [_remark(trial, trials) for trial in trials]):
         header.append("Note")
         rows = [[*row, remark] for row, remark in zip(rows, remarks, strict=True)]
@@ -58,8 +81,8 @@ def comparison_table(trials: Sequence[Trial], time_unit: str | None) -> Table:
         f"Cross-validated by unit{_times_in(time_unit)}",
         header,
         rows,
-        "Best first, by CRPS, which scores the whole distribution. Predictions are spread over "
-        "the life of each failed unit, by models that did not train on it.",
+        "Best first, by CRPS, which scores the whole distribution of remaining life. If most units "
+        "have not failed, the order is by skill in foreseeing failures, in which they count too.",
     )
 
 

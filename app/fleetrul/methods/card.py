@@ -4,6 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+ENOUGH_FAILURES = 8
+"""With fewer failures than this, neither a model nor its scores can be relied on."""
+
 
 class TrainingData(BaseModel):
     units: int
@@ -11,6 +14,8 @@ class TrainingData(BaseModel):
     readings: int
     sensors: list[str] = Field(description="Every sensor that the model reads.")
     conditions: list[str]
+    attributes: list[str] = Field([], description="Those that predictions depend on.")
+    counters: list[str] = Field([], description="The sensors that are read as rising counts.")
     regimes: int = Field(description="Discrete operating regimes found; 1 if there are none.")
     time_unit: str | None
     shortest_life: float | None
@@ -46,9 +51,34 @@ class CoveragePoint(BaseModel):
     coverage: float
 
 
-class Validation(BaseModel):
-    """Cross-validation by unit, with predictions spread evenly over each failed unit's life."""
+class RiskScore(BaseModel):
+    """How good the probabilities of failing within `horizon` were. Running units count too."""
 
+    horizon: float
+    skill: float = Field(description="Brier skill: 0 is one risk for every unit, and 1 is perfect.")
+    expected: float = Field(description="Failures expected in the fleet within the horizon.")
+    actual: float = Field(description="Failures that happened in it.")
+    caught: float = Field(description="Their share among the riskiest tenth of units.")
+    warning_time: float | None = Field(
+        description="The median time before failure at which a unit entered that tenth for good."
+    )
+    failures: int = Field(description="The failed units that these figures rest on.")
+
+
+class Validation(BaseModel):
+    """Cross-validation by unit, with predictions weighted by time in service."""
+
+    verdict: str = Field("", description="In plain words. Empty for models from release 1.0.")
+    passed: bool = True
+    risk: list[RiskScore] = []
+    removals: bool = Field(
+        False, description="Worn units were taken out, so fewer failed than should be expected."
+    )
+    whole_lives: bool = Field(
+        True,
+        description="Errors in remaining life are known only for units that failed. When this is "
+        "false those are the unlucky few, and the errors say little: read `risk`.",
+    )
     folds: int
     units: int
     overall: Score

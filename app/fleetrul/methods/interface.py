@@ -1,16 +1,20 @@
 """What a method must provide. All times here are scaled (see `prognostics.signals`)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from fleetrul.prognostics.calibration import HeldOut
+from fleetrul.arrays import Array
+from fleetrul.prognostics.distribution import LEVELS
+from fleetrul.prognostics.landmarks import Landmarks
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health
 from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
+from fleetrul.prognostics.validation.held_out import HeldOut
 
 
 class Predictor(ABC):
@@ -24,15 +28,12 @@ class Predictor(ABC):
     def start(self) -> State:
         """The state of a unit with no readings."""
 
-    def fold(self, state: State, signals: Signals) -> State:
-        return self.update(state, signals)
-
+    @abstractmethod
     def update(self, state: State, signals: Signals) -> State:
         """The state after one or more readings, all later than those already in `state`.
 
         The result must not depend on how the readings are split between calls.
         """
-        return self.fold(state, signals)
 
     @abstractmethod
     def predict(self, state: State, age: float) -> Forecast:
@@ -53,6 +54,20 @@ class Predictor(ABC):
     @abstractmethod
     def sensor_weights(self) -> dict[str, float]:
         """The sensors in use, each with its effect on the index per standard deviation."""
+
+    def replay(self, landmarks: Sequence[Landmarks]) -> Array:
+        """The quantiles (rows, LEVELS) at each landmark. A method may find them all at once."""
+        rows = []
+        for marks in landmarks:
+            state, done = self.start(), 0
+            for count, age in zip(marks.counts, marks.ages.tolist(), strict=True):
+                state, done = self.update(state, marks.run.rows(slice(done, count))), count
+                rows.append(self.predict(state, age).rul.quantile(LEVELS))
+        return np.array(rows)
+
+    def attribute_names(self) -> tuple[str, ...]:
+        """The attributes that forecasts depend on."""
+        return ()
 
     def failure_modes(self) -> tuple[FailureMode, ...]:
         """The modes that forecasts name, in their order; none if the method knows only one."""
@@ -88,12 +103,12 @@ class Method(Generic[S]):
     summary: str
     settings: type[S]
     fit: Callable[[TrainingSet, S], Predictor]
-    tune: Callable[[TrainingSet, S], Any] | None = None
+    tune: Callable[[TrainingSet, S], S] | None = None
     fit_validated: Callable[[TrainingSet, S, int], tuple[Predictor, HeldOut]] | None = None
     label_modes: Callable[[TrainingSet, S], TrainingSet] | None = None
+    needs_sensors: bool = True
 
     def prepare(self, data: TrainingSet, settings: S) -> tuple[TrainingSet, S]:
         """The labelled runs and the complete settings that `fit` takes."""
         data = self.label_modes(data, settings) if self.label_modes else data
-        tuned = self.tune(data, settings) if self.tune else settings
-        return tuned if isinstance(tuned, tuple) else (data, tuned)
+        return data, self.tune(data, settings) if self.tune else settings

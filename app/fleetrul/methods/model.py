@@ -11,19 +11,27 @@ from fleetrul.arrays import Array
 from fleetrul.data.histories import NO_FACTS, UnitFacts
 from fleetrul.data.layout import Layout
 from fleetrul.errors import InputError
-from fleetrul.methods.card import ModelCard
+from fleetrul.methods.card import ENOUGH_FAILURES, ModelCard
 from fleetrul.methods.interface import Predictor
+from fleetrul.methods.unknown_age import UnknownAge
 from fleetrul.notices import Notice
-from fleetrul.prognostics.calibration import Calibration
 from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health, ModeForecast
 from fleetrul.prognostics.preparation.conditioning import Conditioner
 from fleetrul.prognostics.preparation.monitoring import Monitor
+from fleetrul.prognostics.signals import Signals
 from fleetrul.prognostics.similarity import UnitLibrary
 from fleetrul.prognostics.state import State, nest, part_of
+from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
-ENOUGH_FAILURES = 8
+_LIKELY_NEW = 0.7  # Under this probability, a unit of unknown age is warned about.
+_WORN = 0.3  # On the monitor's gauge: the same, for a model with no predictor for such units.
+_NEGLIGIBLE = 0.01  # A case with less probability is not predicted.
+_WORTH_A_WARNING = 0.05  # The probability beyond the horizon
+# The data vouches for a unit up to the oldest age seen, and for an old one this share of it more.
+_LEAST_REACH = 0.25
+_SHORTEST_CHART = 0.02  # In typical lives
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +52,7 @@ class Prediction:
 
 @record("model")
 class Model:
-    """Starts a state, folds readings into it, and turns a state into a prediction.
+    """Starts a state, updates it with readings, and turns a state into a prediction.
 
     Times are ages in the user's measure. `values` are (readings, `columns`), with NaN where a
     value is missing. `unused` names training columns that the model does not read. `modes` has
@@ -62,16 +70,18 @@ class Model:
     modes: tuple[FailureMode, ...]
     mode_names: dict[str, str]
     card_fields: dict[str, Any]
+    unknown_age: UnknownAge | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The sensors and then the conditions, in the order that `values` must have."""
+        """The sensors, the conditions and the numeric attributes, in the order of `values`."""
         return self.conditioner.columns
 
-    @property
+    @cached_property
     def attributes(self) -> tuple[str, ...]:
-        """The attributes that the model reads from a unit's facts."""
-        return ()
+        """The attributes that predictions depend on."""
+        in_service = self.unknown_age.predictor.attribute_names() if self.unknown_age else ()
+        return tuple(dict.fromkeys(self.predictor.attribute_names() + in_service))
 
     @cached_property
     def card(self) -> ModelCard:
@@ -89,10 +99,11 @@ class Model:
         return replace(self, mode_names=renamed)
 
     def start(self, facts: UnitFacts = NO_FACTS) -> State:
-        return nest(
-            screen=self.conditioner.start(),
+        predictors = self._predictors(facts.age_known)
+        return {"age_known": np.array(float(facts.age_known))} | nest(
+            screen=self.conditioner.start(facts),
             monitor=self.monitor.start(),
-            method=self.predictor.start(),
+            **{name: predictor.start() for name, predictor in predictors.items()},
         )
 
     def update(self, state: State, times: Array, values: Array) -> State:
@@ -102,25 +113,19 @@ class Model:
         if not (times[0] > state["monitor.age"] and times[0] >= 0 and (np.diff(times) > 0).all()):
             raise InputError("Readings must be folded in order of time, from time 0 or later.")
         screen, readings = self.conditioner.update(part_of(state, "screen"), times, values)
-        method = part_of(state, "method")
-        if len(readings.signals):
-            method = self.predictor.update(method, readings.signals)
         monitor = self.monitor.update(part_of(state, "monitor"), times, readings)
-        return nest(screen=screen, monitor=monitor, method=method)
-
-    fold = update
+        predictors = self._predictors(bool(state["age_known"])) if len(readings.signals) else {}
+        updated = {n: p.update(part_of(state, n), readings.signals) for n, p in predictors.items()}
+        return state | nest(screen=screen, monitor=monitor, **updated)
 
     def predict(self, state: State) -> Prediction:
         monitor = part_of(state, "monitor")
         time = max(float(monitor["age"]), 0.0)
         age = self._age(time)
         forecast = self.predictor.predict(part_of(state, "method"), age)
-        if self.calibration:
-            lost = self.conditioner.gaps.share_of_wear(self.monitor.silent(monitor))
-            calibration = self.calibration.without_sensors(lost)
-            if not self.monitor.has_used_a_reading(monitor):
-                calibration = calibration.never_narrower()
-            forecast = calibration.apply(forecast, age)
+        forecast = self._calibrated(forecast, self.calibration, monitor, age)
+        if not state["age_known"]:
+            forecast = self._allowing_for_age(forecast, state, age)
         modes = forecast.modes or (ModeForecast(self.modes[0].name, 1.0, forecast.rul),)
         failed = self.monitor.has_failed(monitor)
 
@@ -129,15 +134,24 @@ class Model:
             rul = RulDistribution.from_cdf(np.zeros(1), np.ones(1)) if failed else rul
             return rul.scaled(self.conditioner.time_scale)
 
+        rul, oldest = finished(forecast.rul), self.monitor.longest_life
+        reach = max(oldest - time, _LEAST_REACH * oldest)
+        # A path to a stated threshold does not rest on the lives seen.
+        more_than = reach if rul.median > reach and not self.monitor.fails_at else None
         return Prediction(
             time=time,
             readings=int(monitor["readings"]),
-            rul=finished(forecast.rul),
+            rul=rul,
             modes=tuple(
                 ModeForecast(self._named(mode.name), mode.probability, finished(mode.rul))
                 for mode in modes
             ),
-            warnings=(*self.monitor.warnings(monitor), *self._warnings(forecast)),
+            warnings=(
+                *self.monitor.warnings(monitor),
+                *self.conditioner.coding.warnings(part_of(state, "screen"), self.attributes),
+                *self._warnings(forecast),
+            ),
+            more_than=more_than,
         )
 
     def predict_from(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Prediction:
@@ -156,15 +170,18 @@ class Model:
     def health(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Health:
         """The health index of a whole history, forecast to the end of the 90% interval."""
         scale, age = self.conditioner.time_scale, self._age(times[-1])
-        horizon = max(self.predict_from(times, values, facts).rul.interval(0.9)[1] / scale, 0.02)
-        health = self.predictor.health(self.conditioner.signals(times, values), age, horizon)
+        horizon = max(
+            self.predict_from(times, values, facts).rul.interval(0.9)[1] / scale, _SHORTEST_CHART
+        )
+        signals = self.conditioner.signals(times, values, facts)
+        health = self._narrator(signals, age, facts).health(signals, age, horizon)
         return replace(
             health, times=health.times * scale, forecast_times=health.forecast_times * scale
         )
 
     def explain(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Explanation:
-        signals = self.conditioner.signals(times, values)
-        own = self.predictor.explain(signals, self._age(times[-1]))
+        signals, age = self.conditioner.signals(times, values, facts), self._age(times[-1])
+        own = self._narrator(signals, age, facts).explain(signals, age)
         similar = tuple(
             replace(
                 unit,
@@ -175,6 +192,55 @@ class Model:
         )
         return Explanation(tuple(sorted(own.sensors, key=lambda s: -abs(s.contribution))), similar)
 
+    def _predictors(self, age_known: bool) -> dict[str, Predictor]:
+        """By the names of their parts of the state."""
+        if age_known or not self.unknown_age:
+            return {"method": self.predictor}
+        return {"method": self.predictor, "in_service": self.unknown_age.predictor}
+
+    def _calibrated(
+        self, forecast: Forecast, calibration: Calibration | None, monitor: State, age: float
+    ) -> Forecast:
+        if calibration is None:
+            return forecast
+        lost = self.conditioner.gaps.share_of_wear(self.monitor.silent(monitor))
+        calibration = calibration.without_sensors(lost)
+        if not self.monitor.has_used_a_reading(monitor):
+            calibration = calibration.never_narrower()
+        return calibration.apply(forecast, age)
+
+    def _allowing_for_age(self, if_new: Forecast, state: State, age: float) -> Forecast:
+        """The forecast for a unit that may have been in service before its first reading."""
+        monitor, unknown = part_of(state, "monitor"), self.unknown_age
+        first_wear = self.monitor.first_wear_in(monitor)
+        advice = "Record when it was installed or last renewed."
+        if unknown is None:
+            message = f"The unit was worn when first read, and may fail sooner than this. {advice}"
+            worn = (Notice("age_unknown", message),) * ((first_wear or 0.0) > _WORN)
+            return replace(if_new, warnings=if_new.warnings + worn)
+        new = unknown.chance_new(first_wear, age)
+        if new > 1 - _NEGLIGIBLE:
+            return if_new
+        used = unknown.predictor.predict(part_of(state, "in_service"), age)
+        used = self._calibrated(used, unknown.calibration, monitor, age)
+
+        def either(rul: RulDistribution) -> RulDistribution:
+            return RulDistribution.mixture([rul, used.rul], [new, 1 - new])
+
+        message = f"The unit's age is not known, so it is predicted mostly from its wear. {advice}"
+        return Forecast(
+            either(if_new.rul),
+            tuple(replace(mode, rul=either(mode.rul)) for mode in if_new.modes),
+            if_new.warnings + (Notice("age_unknown", message),) * (new < _LIKELY_NEW),
+        )
+
+    def _narrator(self, signals: Signals, age: float, facts: UnitFacts) -> Predictor:
+        """The predictor on which the forecast mostly rests."""
+        if facts.age_known or not (self.unknown_age and len(signals)):
+            return self.predictor
+        new = self.unknown_age.chance_new(self.monitor.first_wear(signals.values), age)
+        return self.predictor if new >= 0.5 else self.unknown_age.predictor
+
     def _age(self, time: float) -> float:
         return float(self.conditioner.scale_time(np.array(time)))
 
@@ -183,7 +249,7 @@ class Model:
 
     def _warnings(self, forecast: Forecast) -> Iterator[Notice]:
         yield from forecast.warnings
-        if (beyond := forecast.rul.mass_beyond_horizon) > 0.05:
+        if (beyond := forecast.rul.mass_beyond_horizon) > _WORTH_A_WARNING:
             yield Notice(
                 "beyond_horizon",
                 f"With probability {beyond:.0%} the unit outlasts what the model can foresee, "
@@ -192,3 +258,5 @@ class Model:
         if (failures := self.card.data.failures) < ENOUGH_FAILURES:
             seen = f"only {failures} failure{'s' * (failures > 1)}" if failures else "no failure"
             yield Notice("few_failures", f"The model has seen {seen}, so its intervals are rough.")
+        if (validation := self.card.validation) and not validation.passed:
+            yield Notice("failed_validation", validation.verdict)

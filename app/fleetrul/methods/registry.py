@@ -12,6 +12,7 @@ _MODULES = {
     "auto": "native.auto",
     "joint": "native.joint",
     "trees": "native.trees",
+    "hazard": "native.hazard",
     "lifetime": "native.lifetime",
     "latent": "published.latent",
     "snr": "published.snr",
@@ -25,6 +26,10 @@ _MODULES = {
 }
 
 METHOD_NAMES = tuple(_MODULES)
+
+
+def is_published(name: str) -> bool:
+    return _MODULES[name].startswith("published.")
 
 
 def get_method(name: str) -> Method[Any]:

@@ -16,6 +16,8 @@ LEVELS: Array = ndtr(np.linspace(-3.6, 3.6, 73))
 MEDIAN = len(LEVELS) // 2
 """The position of one half in `LEVELS`."""
 
+_LEVELS_FROM_NOW = np.array([0.0, *LEVELS[:-1], 1.0])
+
 
 @dataclass(frozen=True, eq=False)
 class RulDistribution:
@@ -50,6 +52,11 @@ class RulDistribution:
     def from_quantiles(cls, quantiles: Array, levels: Array = LEVELS) -> Self:
         """From quantiles at rising levels. The outermost two take in the tails beyond them."""
         return cls.from_cdf(quantiles, np.concatenate([[0.0], levels[1:-1], [1.0]]))
+
+    @classmethod
+    def from_now(cls, quantiles: Array) -> Self:
+        """From quantiles at `LEVELS`, with some risk from the start: healthy units rank by it."""
+        return cls.from_cdf(np.append(0.0, quantiles), _LEVELS_FROM_NOW)
 
     @classmethod
     def mixture(cls, parts: Sequence[Self], weights: ArrayLike) -> Self:

@@ -4,6 +4,12 @@ import numpy as np
 
 from fleetrul.arrays import Array
 
+# Widths for `fenced`. The near fence suits estimates that a few lost values cannot harm. The far
+# one drops only what wear could never reach.
+NEAR_FENCE = 3.0
+FAR_FENCE = 10.0
+_BULK = [0.02, 0.98]
+
 
 def column_quantiles(values: Array, levels: list[float]) -> Array:
     """Quantiles (levels, columns) of the finite values; 0 for a column that has none."""
@@ -17,7 +23,7 @@ def column_quantiles(values: Array, levels: list[float]) -> Array:
 
 def fenced(values: Array, widths: float) -> Array:
     """`values` with NaN wherever one lies over `widths` times its column's bulk from that bulk."""
-    low, high = column_quantiles(values, [0.02, 0.98])
+    low, high = column_quantiles(values, _BULK)
     margin = np.where(high > low, widths * (high - low), np.inf)
     return np.where((values >= low - margin) & (values <= high + margin), values, np.nan)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetrul.arrays import Array
+from fleetrul.arrays import Array, Mask
 from fleetrul.prognostics.distribution import LEVELS
 from fleetrul.prognostics.interpolation import interpolator
 
@@ -25,3 +25,15 @@ def covered(quantiles: Array, truth: Array, level: float) -> float:
     """The share of `truth` inside the central intervals."""
     lower, upper = quantile_at(quantiles, (1 - level) / 2), quantile_at(quantiles, (1 + level) / 2)
     return float(np.mean((lower <= truth) & (truth <= upper)))
+
+
+def censored_coverage(passed: Array, failed: Mask, weight: Array, levels: Array) -> Array:
+    """How often central intervals hold, given each row's CDF at its failure or censoring.
+
+    A running unit counts by the chance that it will end inside, given that it has lasted this
+    long. This is the idea of D-calibration (Haider et al., 2020).
+    """
+    lower, upper, passed = (1 - levels) / 2, (1 + levels) / 2, passed[:, None]
+    later = (upper - np.maximum(lower, passed)).clip(min=0.0) / np.maximum(1 - passed, 1e-300)
+    inside = np.where(failed[:, None], (lower <= passed) & (passed <= upper), later)
+    return np.asarray(weight @ inside / weight.sum())

@@ -1,5 +1,6 @@
 """Finds the training units that looked most like a running one at the same ages."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from fleetrul.records import record
 
 _SEGMENTS = 12
 _SHOWN = 5
+_OUTLIVED_PENALTY = 4.0  # Outliving a unit by a quarter of a life counts as one standard deviation.
 
 
 @record("unit_library")
@@ -27,6 +29,7 @@ class UnitLibrary:
     scale: Array
     ages: Array
     profiles: Array
+    entries: Array | None = None
 
     @classmethod
     def fit(cls, data: TrainingSet) -> Self:
@@ -39,20 +42,25 @@ class UnitLibrary:
             ends=np.array([run.end for run in data.runs]),
             failed=np.array([run.failed for run in data.runs]),
             scale=scale,
+            entries=data.lives[2],
             ages=np.array([ages for ages, _ in summaries]),
             profiles=np.array([values / scale for _, values in summaries]),
         )
 
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(self.units)
+
     def most_like(self, signals: Signals) -> tuple[SimilarUnit, ...]:
         """The nearest units, favouring recent readings and units that lived at least as long."""
-        if not len(signals):
+        if not signals.values.size:
             return ()
         ages, values = _segment_means(signals)
         nearest = np.abs(self.ages[:, :, None] - ages).argmin(axis=1)
         theirs = np.take_along_axis(self.profiles, nearest[:, :, None], axis=1)
         recency = np.arange(1, _SEGMENTS + 1) / np.arange(1, _SEGMENTS + 1).sum()
         distance = ((theirs - values / self.scale) ** 2).mean(axis=2) @ recency
-        distance += (np.maximum(signals.times[-1] - self.ends, 0.0) * 4) ** 2
+        distance += (np.maximum(signals.times[-1] - self.ends, 0.0) * _OUTLIVED_PENALTY) ** 2
         chosen = np.argsort(distance, kind="stable")[:_SHOWN]
         closeness = 1 / (distance[chosen] + 1e-9)
         return tuple(

@@ -16,12 +16,13 @@ from typing import Any
 
 import numpy as np
 
+from fleetrul.data.histories import UnitFacts
 from fleetrul.errors import InputError, LimitError
 from fleetrul.methods.model import Model
-from fleetrul.methods.registry import get_method
+from fleetrul.methods.registry import DEFAULT_METHOD, get_method
 from fleetrul.records import RECORD_NAMES, RECORD_TYPES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_MODEL_BYTES = 1 << 30
 
 _ARRAY_TYPES = ("<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "|b1")
@@ -66,7 +67,10 @@ def load_model(content: bytes, source: str = "The model file") -> Model:
                 f"{source} has format version {document['version']}, and this release reads up "
                 f"to {FORMAT_VERSION}. Upgrade fleetrul."
             )
-        get_method(document["model"]["fields"]["method"])  # The import declares its records.
+        stored = document["model"]["fields"]
+        get_method(stored["method"])  # The import declares its records.
+        if stored.get("unknown_age"):
+            get_method(DEFAULT_METHOD)
         model = _decode(document["model"], arrays)
         if not isinstance(model, Model):
             raise ValueError("it holds no model")
@@ -79,10 +83,11 @@ def load_model(content: bytes, source: str = "The model file") -> Model:
 def _try_out(model: Model) -> None:
     """Parts that do not fit together fail here, not when a unit asks."""
     conditioner = model.conditioner
-    typical = np.concatenate([conditioner.gaps.mean, np.full(len(conditioner.conditions), np.nan)])
+    typical = np.full(len(model.columns), np.nan)
+    typical[: len(conditioner.sensors)] = conditioner.gaps.mean
     times = conditioner.time_scale * np.array([0.1, 0.2])
     values = np.array([typical, typical])
-    if not math.isfinite(model.predict_from(times, values).rul.mean):
+    if not math.isfinite(model.predict_from(times, values, UnitFacts(age_known=False)).rul.mean):
         raise ValueError("it predicts no finite life")
     model.health(times, values)
     model.explain(times, values)

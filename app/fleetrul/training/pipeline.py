@@ -1,7 +1,7 @@
 """From histories to a model: condition, tune, fit, cross-validate, calibrate."""
 
 import json
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,32 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from fleetrul.data.histories import Histories
+from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.errors import InputError, TrainingError
-from fleetrul.methods.card import ModelCard, SensorWeight, TrainingData, Validation
+from fleetrul.methods.card import ModelCard, SensorWeight, TrainingData
 from fleetrul.methods.interface import Method, Predictor
-from fleetrul.methods.model import ENOUGH_FAILURES, Model
-from fleetrul.methods.registry import get_method
+from fleetrul.methods.model import Model
+from fleetrul.methods.registry import get_method, is_published
+from fleetrul.methods.unknown_age import UnknownAge, joined_in_service, of_trusted_age
 from fleetrul.methods.validation.cross_validation import fit_and_hold_out
-from fleetrul.methods.validation.summary import calibrated_out_of_fold, summarise
-from fleetrul.prognostics.calibration import Calibration
+from fleetrul.methods.validation.summary import summarise
 from fleetrul.prognostics.outputs import ONLY_MODE, FailureMode
 from fleetrul.prognostics.preparation.conditioning import Conditioner
 from fleetrul.prognostics.preparation.monitoring import Monitor
 from fleetrul.prognostics.preparation.time_jumps import without_time_jumps
 from fleetrul.prognostics.signals import TrainingSet
 from fleetrul.prognostics.similarity import UnitLibrary
+from fleetrul.prognostics.validation.calibration import (
+    Calibration,
+    calibrated_out_of_fold,
+    fit_calibration,
+)
+from fleetrul.prognostics.validation.held_out import HeldOut
+from fleetrul.training import notes
 from fleetrul.training.options import TrainingOptions
+
+# The predictor for units of unknown age sees each life several times, so fewer folds will do.
+_FOLDS_IN_SERVICE = 3
 
 
 def train_model(histories: Histories, options: TrainingOptions | None = None) -> Model:
@@ -39,34 +50,47 @@ def train_model(histories: Histories, options: TrainingOptions | None = None) ->
         )
     with threadpool_limits(1):
         conditioner = Conditioner.fit(histories, options.screen)
-        data = conditioner.training_set(histories)
-        data, settings = method.prepare(data, settings)
-        folds = options.folds if data.failures else 0
-        predictor, held_out = fit_and_hold_out(method, settings, data, folds)
-        calibration = Calibration.fit(held_out) if options.calibrate and options.folds else None
-        scored = calibrated_out_of_fold(held_out) if calibration else held_out
-        validation = summarise(scored, data.time_scale)
-        monitor, library = Monitor.fit(data), UnitLibrary.fit(data)
+        if method.needs_sensors and not conditioner.sensors:
+            raise TrainingError(
+                "No sensor varies: every column is empty, constant or two-valued, or changes "
+                f"only with the operating conditions. {options.method} has no wear to learn from: "
+                "use the method auto."
+            )
+        every_life = conditioner.training_set(histories)
+        monitor = Monitor.fit(every_life)
+        data, settings = method.prepare(of_trusted_age(every_life, monitor), settings)
+        predictor, calibration, held_out = _fit_calibrated(method, settings, data, options)
+        scored = calibrated_out_of_fold(held_out, data.mostly_failed) if calibration else held_out
+        validation = summarise(scored, data, histories.layout.time_unit)
+        unknown_age = None
+        if calibration and histories.layout.time_unit in SECONDS_PER:
+            unknown_age = _for_unknown_age(predictor, data, every_life, monitor, options)
 
     weights = sorted(predictor.sensor_weights().items(), key=lambda item: -abs(item[1]))
     card = ModelCard(
         method=options.method,
         summary=method.summary,
         settings=settings.model_dump(mode="json"),
-        data=_training_data(histories, conditioner),
+        data=_training_data(histories, conditioner, data, predictor),
         sensors=[SensorWeight(sensor=name, weight=weight) for name, weight in weights],
         modes=[],
         calibrated=calibration is not None,
         validation=validation,
         notes=[
-            *_time_jump_notes(cut),
-            *_notes(histories, data, validation, bool(calibration)),
+            *notes.about_time_jumps(cut),
+            *notes.about_data(histories, every_life, calibration is not None),
+            *notes.about_validation(validation),
+            *(
+                notes.about_assumptions(options.method, data)
+                if is_published(options.method)
+                else ()
+            ),
             *data.notes,
             *predictor.training_notes(),
         ],
         details=predictor.describe(),
     )
-    left_out = [name for name in histories.sensors if name not in conditioner.sensors]
+    left_out = [name for name in histories.sensors if name not in conditioner.columns]
     return Model(
         method=options.method,
         layout=histories.layout,
@@ -75,11 +99,45 @@ def train_model(histories: Histories, options: TrainingOptions | None = None) ->
         predictor=predictor,
         calibration=calibration,
         monitor=monitor,
-        library=library,
+        library=UnitLibrary.fit(data),
         modes=_modes(predictor, data),
         mode_names={},
         card_fields=json.loads(card.model_dump_json()),
+        unknown_age=unknown_age,
     ).with_mode_names(options.mode_names)
+
+
+def _fit_calibrated(
+    method: Method[Any], settings: Any, data: TrainingSet, options: TrainingOptions
+) -> tuple[Predictor, Calibration | None, HeldOut]:
+    folds = options.folds if data.failures else 0
+    predictor, held_out = fit_and_hold_out(method, settings, data, folds)
+    if not (options.calibrate and options.folds):
+        return predictor, None, held_out
+    return predictor, fit_calibration(held_out, _whole_lives(data)), held_out
+
+
+def _whole_lives(data: TrainingSet) -> bool:
+    """A path to a stated threshold needs no failures, and then is only widened."""
+    return data.mostly_failed or not data.failures
+
+
+def _for_unknown_age(
+    main: Predictor,
+    from_new: TrainingSet,
+    every_life: TrainingSet,
+    monitor: Monitor,
+    options: TrainingOptions,
+) -> UnknownAge | None:
+    """None if there are too few failures to learn from."""
+    joined = joined_in_service(every_life)
+    if len({run.unit for run in joined.failures}) < _FOLDS_IN_SERVICE:
+        return None
+    name = "trees" if joined.sensors and joined.mostly_failed else "hazard"
+    method = get_method(name if main.sensor_weights() or main.attribute_names() else "lifetime")
+    options = replace(options, folds=_FOLDS_IN_SERVICE)
+    predictor, calibration, _ = _fit_calibrated(method, method.settings(), joined, options)
+    return UnknownAge.fit(predictor, calibration, from_new, joined, monitor)
 
 
 def checked_settings(options: TrainingOptions) -> Any:
@@ -104,7 +162,9 @@ def _modes(predictor: Predictor, data: TrainingSet) -> tuple[FailureMode, ...]:
     return predictor.failure_modes() or (FailureMode(name, len(data.failures)),)
 
 
-def _training_data(histories: Histories, conditioner: Conditioner) -> TrainingData:
+def _training_data(
+    histories: Histories, conditioner: Conditioner, data: TrainingSet, predictor: Predictor
+) -> TrainingData:
     lives = [unit.end for unit in histories.units if unit.failed]
     return TrainingData(
         units=len(histories.units),
@@ -112,6 +172,8 @@ def _training_data(histories: Histories, conditioner: Conditioner) -> TrainingDa
         readings=sum(len(unit.times) for unit in histories.units),
         sensors=list(conditioner.sensors),
         conditions=list(conditioner.conditions),
+        attributes=list(predictor.attribute_names()),
+        counters=list(data.counters),
         regimes=len(conditioner.regimes.centres) if conditioner.regimes else 1,
         time_unit=histories.layout.time_unit,
         shortest_life=min(lives, default=None),
@@ -119,27 +181,3 @@ def _training_data(histories: Histories, conditioner: Conditioner) -> TrainingDa
         longest_life=max(lives, default=None),
         layout=histories.layout.as_options(),
     )
-
-
-def _time_jump_notes(units: list[str]) -> Iterator[str]:
-    if units:
-        yield (
-            f"Time jumps by more than ten whole lives in units {', '.join(units[:20])}, which is "
-            "taken for a mistake. They count as running until then, and the rest is not used."
-        )
-
-
-def _notes(
-    histories: Histories, data: TrainingSet, validation: Validation | None, widened: bool
-) -> Iterator[str]:
-    if (failures := len(data.failures)) < ENOUGH_FAILURES:
-        share = f"Only {failures} of" if failures else "None of"
-        remedy = "Intervals are widened to allow for that" if widened else "Intervals are rough"
-        yield f"{share} {len(data.runs)} units failed. {remedy}, and accuracy is uncertain."
-    if left_out := [name for name in histories.sensors if name not in data.sensors]:
-        yield f"Left out, as constant or two-valued under steady conditions: {', '.join(left_out)}."
-    used = {run.unit for run in data.runs}
-    if empty := [unit.unit for unit in histories.units if unit.unit not in used]:
-        yield f"Left out, as they have no usable reading: units {', '.join(empty[:20])}."
-    if validation is None:
-        yield "The model was not cross-validated, so its accuracy is unknown."

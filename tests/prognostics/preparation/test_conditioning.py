@@ -9,6 +9,8 @@ from fleetrul.data.layout import FailureRule, Layout
 from fleetrul.data.simulation import Simulation
 from fleetrul.errors import TrainingError
 from fleetrul.prognostics.preparation.conditioning import Conditioner
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
 
 STEADY = Simulation(units=30, life=80)
 SWITCHING = replace(STEADY, regimes=4)
@@ -129,11 +131,12 @@ def test_batching_does_not_change_the_verdict(steady, size, seed):
     assert (np.vstack(wild) == conditioned(steady, unit.times, values).wild).all()
 
 
-def test_a_fleet_with_no_varying_sensor_is_refused():
+def test_a_fleet_with_no_varying_sensor_is_refused_by_a_method_that_needs_one():
     fleet = STEADY.histories()
     flat = replace(fleet, units=tuple(replace(u, values=u.values * 0) for u in fleet.units))
+    assert Conditioner.fit(flat).sensors == ()
     with pytest.raises(TrainingError, match="No sensor varies"):
-        Conditioner.fit(flat)
+        train_model(flat, TrainingOptions("joint"))
 
 
 def test_a_reading_with_only_sensors_that_show_no_wear_is_not_used(steady):

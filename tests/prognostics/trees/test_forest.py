@@ -12,7 +12,7 @@ def test_arrays_predict_as_scikit_learn_does_and_carry_the_noise():
     reference = ExtraTreesRegressor(
         20, min_samples_leaf=5, max_features=1 / 3, max_depth=22, random_state=0
     ).fit(features, target)
-    forest = Forest.fit(features, target, trees=20, leaf=5)
-    means, spreads = np.array([forest.predict(row) for row in new]).T
+    forest = Forest.fit(features, target, np.ones(1500), trees=20, leaf=5)
+    means, spreads = forest.predict(new)
     assert means == pytest.approx(reference.predict(new), abs=1e-6)
     assert 0.5 < spreads.mean() < target.std()

@@ -8,16 +8,17 @@ import numpy as np
 from fleetrul.methods.interface import Predictor
 from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health
-from fleetrul.prognostics.pooling import PoolWeights
 from fleetrul.prognostics.signals import Signals
 from fleetrul.prognostics.state import State, nest, part_of
+from fleetrul.prognostics.validation.pooling import PoolWeights
 from fleetrul.records import record
 
 
 @record("pool")
 class Pool(Predictor):
     """Members have roles: the `pooled` ones give the remaining life, the `diagnoser` gives the
-    failure modes, and the `narrator` gives the health index and the explanation.
+    failure modes, and the `narrator` gives the health index and the explanation. Remaining lives
+    are pooled by averaging their quantiles or, if `mixed`, their probabilities.
     """
 
     members: dict[str, Predictor]
@@ -27,6 +28,7 @@ class Pool(Predictor):
     narrator: str
     details: dict[str, Any]
     notes: tuple[str, ...] = ()
+    mixed: bool = False
 
     @cached_property
     def _running(self) -> dict[str, Predictor]:
@@ -42,11 +44,17 @@ class Pool(Predictor):
         forecasts = {n: m.predict(part_of(state, n), age) for n, m in self._running.items()}
         if len(forecasts) == 1:
             return forecasts[self.pooled[0]]
-        own = np.array([[forecasts[name].rul.quantile(LEVELS)] for name in self.pooled])
-        quantiles = self.weights.pool(own, np.array([age]))[0]
+        ruls = [forecasts[name].rul for name in self.pooled]
+        if self.mixed:
+            rul = RulDistribution.mixture(ruls, self.weights.weights[0])
+            quantiles = rul.quantile(LEVELS)
+        else:
+            own = np.array([[rul.quantile(LEVELS)] for rul in ruls])
+            quantiles = self.weights.pool(own, np.array([age]))[0]
+            rul = RulDistribution.from_quantiles(quantiles)
         warnings = tuple(dict.fromkeys(w for f in forecasts.values() for w in f.warnings))
         if self.diagnoser is None:
-            return Forecast(RulDistribution.from_quantiles(quantiles), (), warnings)
+            return Forecast(rul, (), warnings)
         diagnosis = forecasts[self.diagnoser]
         bent = diagnosis.bent(diagnosis.rul.quantile(LEVELS), quantiles)
         return Forecast(bent.rul, bent.modes, warnings)
@@ -62,6 +70,9 @@ class Pool(Predictor):
 
     def sensor_weights(self) -> dict[str, float]:
         return self.members[self.narrator].sensor_weights()
+
+    def attribute_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for m in self._running.values() for n in m.attribute_names()))
 
     def failure_modes(self) -> tuple[FailureMode, ...]:
         return self.members[self.diagnoser].failure_modes() if self.diagnoser else ()

@@ -1,154 +1,205 @@
 """`auto`: cross-validates several methods by unit, and pools the few that help."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fleetrul.arrays import Array, Indices, Mask
+from fleetrul.arrays import Array, Mask
+from fleetrul.methods.blocks.mode_labels import label
 from fleetrul.methods.blocks.pool import Pool
 from fleetrul.methods.interface import Method, Predictor, Settings
-from fleetrul.methods.native import custom, joint, lifetime, trees
+from fleetrul.methods.native import custom, hazard, joint, lifetime, trees
 from fleetrul.methods.validation.cross_validation import Candidate, fit_each, hold_out
-from fleetrul.methods.validation.summary import score
-from fleetrul.prognostics.calibration import Calibration, HeldOut, completed_truth
-from fleetrul.prognostics.distribution import MEDIAN
-from fleetrul.prognostics.modes.discovery import ModeCount, label_modes
-from fleetrul.prognostics.pooling import PoolWeights, choose_pool
+from fleetrul.methods.validation.risk import risk_scores
+from fleetrul.methods.validation.summary import risks_of, score
+from fleetrul.prognostics.modes.discovery import ModeCount
 from fleetrul.prognostics.signals import TrainingSet
+from fleetrul.prognostics.validation.held_out import HeldOut
+from fleetrul.prognostics.validation.pooling import PoolWeights, choose_pool
+from fleetrul.prognostics.validation.stacking import log_likelihoods, mixed, stacking_weights
 
 _FEWEST_TO_CHOOSE = 6
 # Below this many failures, trees gain from help with what is smooth. Above it they need none.
 _SMALL_FLEET = 80
+# Wear curves help a small fleet in service. On a larger one, `hazard` does as well far sooner.
+_SMALL_FLEET_IN_SERVICE = 600
+_LEAST_GAIN_ON_AGE = 0.03  # In Brier skill, at some horizon
+# The index shown is the one users know, else the one that rests on a model of wear. These are
+# added to the members' weights to choose it.
+_PREFERENCE_AS_NARRATOR = {"custom": 2.0, "joint": 0.3, "lifetime": -2.0}
 
 
 class AutoSettings(Settings):
     modes: ModeCount = None
 
 
-def tune(data: TrainingSet, settings: AutoSettings) -> tuple[TrainingSet, AutoSettings]:
-    return label_modes(data, settings.modes), settings
-
-
 def candidates(data: TrainingSet) -> dict[str, Candidate]:
     """The methods to try, by the names that the model card gives them."""
-    failures = len(data.failures)
-    tried: dict[str, Candidate] = {
-        "joint": (joint.METHOD, joint.JointSettings()),
-        "trees": (trees.METHOD, trees.TreesSettings()),
-    }
-    if _FEWEST_TO_CHOOSE <= failures < _SMALL_FLEET:
-        tried["trees (life)"] = (trees.METHOD, trees.TreesSettings(target="life"))
-        tried["trees (linear)"] = (
-            trees.METHOD,
-            trees.TreesSettings(target="life", linear=True, leaf=30),
-        )
+    tried: dict[str, Candidate] = {}
+    if data.sensors and (data.mostly_failed or len(data.runs) <= _SMALL_FLEET_IN_SERVICE):
+        tried["joint"] = (joint.METHOD, joint.JointSettings())
+        tried["trees"] = (trees.METHOD, trees.TreesSettings())
+        if data.mostly_failed and _FEWEST_TO_CHOOSE <= len(data.failures) < _SMALL_FLEET:
+            by_life = trees.TreesSettings(target="life")
+            tried["trees (life)"] = (trees.METHOD, by_life)
+            linear = by_life.model_copy(update={"linear": True, "leaf": 30})
+            tried["trees (linear)"] = (trees.METHOD, linear)
+    has_more_than_wear = data.attributes or data.counters
+    if data.failures and (has_more_than_wear or (data.sensors and not data.mostly_failed)):
+        tried["hazard"] = (hazard.METHOD, hazard.HazardSettings())
     if data.fails_at:
-        path = custom.METHOD.settings()
-        tuned = custom.METHOD.prepare(data, path)[1]
-        tried["custom"] = (custom.METHOD, tuned)
+        tried["custom"] = (custom.METHOD, custom.METHOD.prepare(data, custom.METHOD.settings())[1])
     return tried | {"lifetime": (lifetime.METHOD, Settings())}
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """The members, their weights, and the pool's held-out quantiles."""
+
+    names: list[str]
+    weights: PoolWeights
+    quantiles: Array
+    reason: str
 
 
 def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tuple[Pool, HeldOut]:
     """The pool, and held-out predictions pooled by weights that did not see their fold."""
     tried = candidates(data)
-    results = dict(zip(tried, hold_out(list(tried.values()), data, folds), strict=True))
+    results, fitted = hold_out(tried, data, folds)
     rows = results["lifetime"]
-    complete = {name: held for name, held in results.items() if len(held.age) == len(rows.age)}
-    names, quantiles = list(complete), np.array([held.quantiles for held in complete.values()])
-    if rows.failures < _FEWEST_TO_CHOOSE:
-        return _fall_back(data, tried, complete)
+    complete = {name: held for name, held in results.items() if held.predicted.all()}
+    notes = []
+    if "hazard" in complete and complete["hazard"].informative_censoring and not data.mostly_failed:
+        rows = complete["hazard"]
+        reason = "Chose hazard, which alone allows for worn units being taken out."
+        choice = _Choice(["hazard"], PoolWeights.equal(1), rows.quantiles, reason)
+    elif rows.failures < _FEWEST_TO_CHOOSE:
+        fitted |= fit_each({name: tried[name] for name in tried if name not in fitted}, data)
+        choice = _all_alike([name for name in tried if name in fitted], complete, data)
+        notes.append(choice.reason)
+    else:
+        choice = (_by_median_error if data.mostly_failed else _by_likelihood)(complete)
+        if data.sensors and not _beats_age_alone(
+            replace(rows, quantiles=choice.quantiles), rows, data
+        ):
+            notes.append(
+                "The sensors tell little about remaining life: age alone does nearly as well."
+            )
+    pool = _assemble(data, tried, fitted, choice)
+    details = {"choice": choice.reason, "comparison": _comparison(data, complete, choice)}
+    return replace(pool, details=details, notes=tuple(notes)), replace(
+        rows, quantiles=choice.quantiles
+    )
 
-    truth = completed_truth(rows, np.median(quantiles, axis=0))
 
-    def choose(among: Mask) -> tuple[Indices, PoolWeights]:
-        return choose_pool(
-            quantiles[:, among, MEDIAN], rows.age[among], truth[among], rows.failures
-        )
+def _by_median_error(complete: dict[str, HeldOut]) -> _Choice:
+    rows, quantiles = complete["lifetime"], np.array([h.quantiles for h in complete.values()])
+    pooled = np.empty_like(rows.quantiles)
+    for fold in np.unique(rows.fold):
+        held = rows.fold == fold
+        members, weights = choose_pool(quantiles[:, ~held], rows.rows(~held))
+        pooled[held] = weights.pool(quantiles[members][:, held], rows.age[held])
+    members, weights = choose_pool(quantiles, rows)
+    names = [list(complete)[member] for member in members]
+    return _Choice(names, weights, pooled, _chose(names, complete, "error of the median"))
+
+
+def _by_likelihood(complete: dict[str, HeldOut]) -> _Choice:
+    rows, logs = complete["lifetime"], np.array(list(map(log_likelihoods, complete.values())))
+
+    def shares_from(among: Mask) -> Array:
+        return stacking_weights(logs[:, among], rows.weight_in_failures[among])
 
     pooled = np.empty_like(rows.quantiles)
     for fold in np.unique(rows.fold):
         held = rows.fold == fold
-        members, weights = choose(~held)
-        pooled[held] = weights.pool(quantiles[members][:, held], rows.age[held])
-    members, weights = choose(rows.fold >= 0)
-    chosen = [names[member] for member in members]
-    choice = f"Chose {_listed(chosen)} from {len(names)} candidates, by cross-validated life error."
-    pool = _assemble(data, tried, complete, chosen, weights, choice)
-    if "lifetime" in chosen or not _beats_age_alone(pooled[:, MEDIAN], rows, truth):
-        note = "The sensors tell little about remaining life: age alone does nearly as well."
-        pool = replace(pool, notes=(note,))
-    return pool, replace(rows, quantiles=pooled)
+        pooled[held] = mixed([h.quantiles[held] for h in complete.values()], shares_from(~held))
+    shares = shares_from(rows.fold >= 0)
+    names = [name for name, share in zip(complete, shares, strict=True) if share]
+    weights = PoolWeights.steady(shares[shares > 0])
+    return _Choice(names, weights, pooled, _chose(names, complete, "likelihood"))
 
 
-def _beats_age_alone(medians: Array, by_age: HeldOut, truth: Array) -> bool:
-    """Whether the medians err clearly less than those of `lifetime`, once that is calibrated.
-
-    Raw life errors would not tell: they count short lives most, and so reward mere pessimism.
-    """
-    calibrated = Calibration.fit(by_age).move(by_age.quantiles, by_age.age)[:, MEDIAN]
-    error, yardstick = np.abs([medians - truth, calibrated - truth]).mean(axis=1)
-    return bool(error < 0.9 * yardstick)
-
-
-def _fall_back(
-    data: TrainingSet, tried: dict[str, Candidate], complete: dict[str, HeldOut]
-) -> tuple[Pool, HeldOut]:
+def _all_alike(usable: list[str], complete: dict[str, HeldOut], data: TrainingSet) -> _Choice:
     """With too few failures to compare methods: the path to a stated threshold, or all alike."""
-    fitted = dict(zip(tried, fit_each(list(tried.values()), data), strict=True))
-    usable = [name for name, predictor in fitted.items() if predictor]
-    chosen = ["custom"] if "custom" in usable else usable
-    choice = (
-        f"With too few failures to compare methods, auto fell back on {_listed(chosen)}"
-        f"{', in equal parts' if len(chosen) > 1 else ''}."
+    names = ["custom"] if "custom" in usable else usable
+    reason = (
+        f"With too few failures to compare methods, auto fell back on {_listed(names)}"
+        f"{', in equal parts' if len(names) > 1 else ''}."
     )
-    pool = _assemble(data, tried, complete, chosen, PoolWeights.equal(len(chosen)), choice)
-    rows = complete["lifetime"]
-    members = [complete[name].quantiles for name in chosen if name in complete] or [rows.quantiles]
-    return replace(pool, notes=(choice,)), replace(rows, quantiles=np.mean(members, axis=0))
+    held = [complete[name].quantiles for name in names if name in complete]
+    held = held or [complete["lifetime"].quantiles]
+    pooled = np.mean(held, axis=0) if data.mostly_failed else mixed(held, np.ones(len(held)))
+    return _Choice(names, PoolWeights.equal(len(names)), pooled, reason)
+
+
+def _beats_age_alone(pooled: HeldOut, by_age: HeldOut, data: TrainingSet) -> bool:
+    """Whether the pool's risks are clearly better, or its riskiest tenth holds twice as many."""
+    own, yardstick = (risk_scores(risks_of(held, data, None)) for held in (pooled, by_age))
+    return any(
+        ours.skill - max(theirs.skill, 0.0) > _LEAST_GAIN_ON_AGE + 1 / ours.failures
+        or ours.caught > 2 * theirs.caught + 1 / np.sqrt(ours.failures)
+        for ours, theirs in zip(own, yardstick, strict=True)
+    )
 
 
 def _assemble(
-    data: TrainingSet,
-    tried: dict[str, Candidate],
-    complete: dict[str, HeldOut],
-    chosen: list[str],
-    weights: PoolWeights,
-    choice: str,
+    data: TrainingSet, tried: dict[str, Candidate], fitted: dict[str, Predictor], choice: _Choice
 ) -> Pool:
-    several_modes = len({run.mode for run in data.failures}) > 1
-    extras = ["joint"] * several_modes + ["custom"] * ("custom" in tried)
-    wanted = list(dict.fromkeys(chosen + extras))
-    fitted: dict[str, Predictor] = {
-        name: predictor
-        for name, predictor in zip(wanted, fit_each([tried[n] for n in wanted], data), strict=True)
-        if predictor
-    }
-    share = dict(zip(chosen, weights.weights.mean(axis=0).tolist(), strict=True))
-    # The index shown is the one users know, else the one that rests on a model of wear.
-    preference = {"custom": 2.0, "joint": 0.3 + several_modes, "lifetime": -2.0}
-    narrator = max(fitted, key=lambda name: share.get(name, 0.0) + preference.get(name, 0.0))
+    diagnoser = None
+    if len({run.mode for run in data.failures}) > 1:
+        able = ("hazard", "joint") if "hazard" in choice.names else ("joint", "hazard")
+        diagnoser = next((name for name in able if name in tried), None)
+    wanted = dict.fromkeys(n for n in (*choice.names, diagnoser, "custom") if n in tried and n)
+    fitted = fitted | fit_each({name: tried[name] for name in wanted if name not in fitted}, data)
+    members = {name: fitted[name] for name in wanted if name in fitted}
+    share = _shares(choice)
     return Pool(
-        members=fitted,
-        pooled=tuple(chosen),
-        weights=weights,
-        diagnoser="joint" if several_modes and "joint" in fitted else None,
-        narrator=narrator,
-        details={"choice": choice, "comparison": _comparison(data, complete, share)},
+        members=members,
+        pooled=tuple(choice.names),
+        weights=choice.weights,
+        diagnoser=diagnoser if diagnoser in members else None,
+        narrator=max(
+            members,
+            key=lambda n: (
+                share.get(n, 0.0) + _PREFERENCE_AS_NARRATOR.get(n, 0.0) + (n == diagnoser)
+            ),
+        ),
+        details={},
+        mixed=len(choice.names) > 1 and not data.mostly_failed,
     )
 
 
+def _shares(choice: _Choice) -> dict[str, float]:
+    return dict(zip(choice.names, choice.weights.weights.mean(axis=0).tolist(), strict=True))
+
+
 def _comparison(
-    data: TrainingSet, complete: dict[str, HeldOut], share: dict[str, float]
+    data: TrainingSet, complete: dict[str, HeldOut], choice: _Choice
 ) -> list[dict[str, Any]]:
-    rows = []
+    """Best first. Errors in remaining life are given only where most lives were seen whole."""
+    rows: list[dict[str, Any]] = []
     for name, held in complete.items():
         if held.failures:
-            scores = score(held.rows(held.failed), data.time_scale)
-            figures = scores.model_dump(include={"life_error_percent", "crps"})
-            rows.append({"method": name, "weight": share.get(name, 0.0), **figures})
-    return sorted(rows, key=lambda row: row["life_error_percent"])
+            skills = [risk.skill for risk in risk_scores(risks_of(held, data, None))]
+            errors = score(held.rows(held.failed), data.time_scale) if data.mostly_failed else None
+            rows.append(
+                {
+                    "method": name,
+                    "weight": _shares(choice).get(name, 0.0),
+                    "skill": float(np.mean(skills)) if skills else None,
+                    "life_error_percent": errors and errors.life_error_percent,
+                    "crps": errors and errors.crps,
+                }
+            )
+    return sorted(rows, key=lambda row: row["life_error_percent"] or -(row["skill"] or 0.0))
+
+
+def _chose(names: list[str], complete: dict[str, HeldOut], measure: str) -> str:
+    if len(complete) == 1:
+        return f"Chose {names[0]}, as there is nothing but age to go by."
+    return f"Chose {_listed(names)} from {len(complete)} candidates, by cross-validated {measure}."
 
 
 def _listed(names: list[str]) -> str:
@@ -160,5 +211,10 @@ def fit(data: TrainingSet, settings: AutoSettings) -> Pool:
 
 
 METHOD = Method(
-    "A pool of the methods that do best in cross-validation", AutoSettings, fit, tune, fit_validated
+    "A pool of the methods that do best in cross-validation",
+    AutoSettings,
+    fit,
+    fit_validated=fit_validated,
+    label_modes=label,
+    needs_sensors=False,
 )

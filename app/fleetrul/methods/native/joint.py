@@ -12,6 +12,7 @@ from pydantic import Field
 
 from fleetrul.arrays import Array
 from fleetrul.errors import TrainingError
+from fleetrul.methods.blocks.mode_labels import label
 from fleetrul.methods.interface import Method, Predictor, Settings
 from fleetrul.methods.native.lifetime import fit_lives
 from fleetrul.prognostics.fusion.directions import HealthDirections
@@ -23,9 +24,9 @@ from fleetrul.prognostics.joint.posterior import (
     add_readings,
     empty_sums,
 )
-from fleetrul.prognostics.joint.prior import estimate_prior, improve_priors, rate_grid
-from fleetrul.prognostics.lives import LifeDistribution
-from fleetrul.prognostics.modes.discovery import ModeCount, describe_modes, label_modes
+from fleetrul.prognostics.joint.prior import estimate_prior, improve_priors, rate_grid, with_lives
+from fleetrul.prognostics.lives import LifeDistribution, log_normal_lives
+from fleetrul.prognostics.modes.discovery import ModeCount, describe_modes
 from fleetrul.prognostics.outputs import (
     Explanation,
     FailureMode,
@@ -42,6 +43,10 @@ from fleetrul.records import record
 _FEWEST_READINGS = 4
 _CANDIDATE_DIRECTIONS = 16
 _FAILURES_PER_DIRECTION = 6
+_LATE_ENTRY = 0.2  # In typical lives. Hardly any unit fails younger, so none was missed.
+_STEPS_TO_REPEAT = 4  # Readings this many times closer than usual start to repeat each other.
+_FURTHEST_LEVEL = 1e6  # In noise standard deviations; it keeps the sums finite.
+_WIDTH_90 = 3.29  # Of a Gaussian's 90% interval, in standard deviations
 _OLDEST = 3.0  # In longest training lives. An older unit is predicted from age alone.
 
 
@@ -76,7 +81,7 @@ class Joint(Predictor):
         weights = self.directions.measured_share(signals) * np.minimum(
             steps / self.shortest_step, 1
         )
-        levels = np.clip(self.directions.project(signals.values), -1e6, 1e6)
+        levels = np.clip(self.directions.project(signals.values), -_FURTHEST_LEVEL, _FURTHEST_LEVEL)
         sums = add_readings(state, self.grid.rates, times**self.grid.power, levels, weights)
         return sums | {"last": times[-1:]}
 
@@ -113,7 +118,7 @@ class Joint(Predictor):
         lower, median, upper = np.array([index_at(row) for row in progress]).T
         low, threshold, high = index_at(np.ones(len(start)))
         index = self.directions.project(signals.values) @ weights - zero
-        sd = float(high - low) / 3.29
+        sd = float(high - low) / _WIDTH_90
         return Health(
             "wear", signals.times, index, ahead, median, lower, upper, float(threshold), sd
         )
@@ -165,10 +170,6 @@ def _index(prior: WearPrior) -> tuple[Array, float]:
     return weights, float(weights @ start)
 
 
-def tune(data: TrainingSet, settings: JointSettings) -> tuple[TrainingSet, JointSettings]:
-    return label_modes(data, settings.modes), settings
-
-
 def fit(data: TrainingSet, settings: JointSettings) -> Joint:
     failures = [run for run in data.failures if len(run) >= _FEWEST_READINGS]
     if len(failures) < 2:
@@ -189,16 +190,25 @@ def fit(data: TrainingSet, settings: JointSettings) -> Joint:
     )
 
     longest = max(run.end for run in data.runs)
-    step = float(np.median(np.concatenate([np.diff(run.times) for run in failures]))) / 4
+    step = (
+        float(np.median(np.concatenate([np.diff(run.times) for run in failures])))
+        / _STEPS_TO_REPEAT
+    )
+    ends, failed, entries = data.lives
+    # The units that were seen to fail are the short-lived, and those first seen late the
+    # long-lived. That selects on life alone, so only the prior of life needs putting right.
+    selected = not failed.all() or entries.max() > _LATE_ENTRY
+    log_life = log_normal_lives(ends, failed, entries) if selected else None
+    priors = with_lives(priors, log_life)
     grid = rate_grid(priors, power)
     model = Joint(data.sensors, modes, directions, grid, priors, fit_lives(data), longest, step)
-    ends: list[tuple[Signals, float, int | None]] = [
+    outcomes: list[tuple[Signals, float, int | None]] = [
         *((run, run.end, int(m)) for run, m in zip(failures, mode_of, strict=True)),
         *((run, run.end, None) for run in data.runs if not run.failed),
     ]
-    units = [(model.update(model.start(), run), end, mode) for run, end, mode in ends]
+    units = [(model.update(model.start(), run), end, mode) for run, end, mode in outcomes]
     for _ in range(settings.rounds):
-        priors = improve_priors(priors, grid, units, _OLDEST * longest)
+        priors = with_lives(improve_priors(priors, grid, units, _OLDEST * longest), log_life)
     return replace(model, priors=priors)
 
 
@@ -224,5 +234,8 @@ def _fit_curves(
 
 
 METHOD = Method(
-    "One posterior over failure mode, wear shape and failure time", JointSettings, fit, tune
+    "One posterior over failure mode, wear shape and failure time",
+    JointSettings,
+    fit,
+    label_modes=label,
 )

@@ -1,15 +1,21 @@
 """`lifetime`: survival from age alone. The fallback, and the yardstick for every other method."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from fleetrul.arrays import Array
 from fleetrul.methods.interface import Method, Predictor, Settings
+from fleetrul.prognostics.distribution import LEVELS
+from fleetrul.prognostics.landmarks import Landmarks
 from fleetrul.prognostics.lives import LifeDistribution
 from fleetrul.prognostics.outputs import Explanation, Forecast, Health
 from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
+
+_WITHIN_ONE_SD = 0.6827
 
 
 @record("lifetime")
@@ -26,10 +32,14 @@ class Lifetime(Predictor):
     def predict(self, state: State, age: float) -> Forecast:
         return Forecast(self.lives.remaining(age))
 
+    def replay(self, landmarks: Sequence[Landmarks]) -> Array:
+        ages = np.concatenate([marks.ages for marks in landmarks])
+        return self.lives.remaining_quantiles(ages[:, None], LEVELS)
+
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         """The index is age itself, and its threshold is the unit's life."""
         rul = self.lives.remaining(age)
-        early, late = rul.interval(0.6827)
+        early, late = rul.interval(_WITHIN_ONE_SD)
         ahead = np.linspace(age, age + horizon, 2)
         return Health(
             "age in typical lives",
@@ -59,8 +69,7 @@ def fit(data: TrainingSet, settings: Settings) -> Lifetime:
 
 
 def fit_lives(data: TrainingSet) -> LifeDistribution:
-    ends = np.array([run.end for run in data.runs])
-    return LifeDistribution.fit(ends, np.array([run.failed for run in data.runs]))
+    return LifeDistribution.fit(*data.lives)
 
 
-METHOD = Method("Survival from age alone, with censored units", Settings, fit)
+METHOD = Method("Survival from age alone, with censored units", Settings, fit, needs_sensors=False)

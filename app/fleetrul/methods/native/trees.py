@@ -4,30 +4,35 @@ It assumes no shape of wear, so it does best where the curves of the other metho
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 from scipy.special import log_ndtr, ndtri_exp
 
-from fleetrul.arrays import Array
+from fleetrul.arrays import Array, Mask
 from fleetrul.errors import TrainingError
 from fleetrul.methods.interface import Method, Predictor, Settings
 from fleetrul.methods.native.lifetime import fit_lives
 from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.prognostics.fusion.directions import HealthDirections
+from fleetrul.prognostics.hazard.baseline import Baseline
+from fleetrul.prognostics.landmarks import Landmarks, each_row
 from fleetrul.prognostics.lives import LifeDistribution
 from fleetrul.prognostics.outputs import Explanation, Forecast, Health, SensorEffect
-from fleetrul.prognostics.signals import Run, Signals, TrainingSet
+from fleetrul.prognostics.sampling import low_discrepancy
+from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
 from fleetrul.prognostics.trees.features import TrendFeatures, log_ratio, remaining_from
 from fleetrul.prognostics.trees.forest import Forest, LinearStart
-from fleetrul.prognostics.trees.inputs import TrendInputs, snapshots
-from fleetrul.prognostics.trees.running import SHORT, read_trends
+from fleetrul.prognostics.trees.inputs import Snapshots, TrendInputs, snapshots
+from fleetrul.prognostics.trees.running import AGE_OFFSET, SHORT, Trends, read_trends
 from fleetrul.records import record
 
-_LOG_TAILS = np.log1p(-LEVELS)
+_LEAST_SD = 1e-3
+_DIRECTIONS = 3
+_EM_STEPS = 2
 
 
 class TreesSettings(Settings):
@@ -39,11 +44,15 @@ class TreesSettings(Settings):
     leaf: int = Field(3, ge=1, description="The fewest training rows in a leaf.")
 
 
+_SMALL_FOREST = TreesSettings(trees=12, leaf=5)
+
+
 @record("trees")
 class Trees(Predictor):
     """The target is taken to be Gaussian, with the moments of the leaves, given survival so far.
 
     `failure_level` is the mean and standard deviation of the wear index at failure.
+    `baseline` gives the effect of the attributes, if any have one.
     """
 
     sensors: tuple[str, ...]
@@ -54,27 +63,46 @@ class Trees(Predictor):
     forest: Forest
     lives: LifeDistribution
     failure_level: Array
+    baseline: Baseline | None = None
 
     def start(self) -> State:
-        return self.inputs.start()
+        unknown = {"codes": np.full(len(self.baseline.cuts), np.nan)} if self.baseline else {}
+        return self.inputs.start() | unknown
 
     def update(self, state: State, signals: Signals) -> State:
-        return self.inputs.update(state, signals)
+        codes = {"codes": signals.attributes} if self.baseline else {}
+        return self.inputs.update(state, signals) | codes
 
     def predict(self, state: State, age: float) -> Forecast:
-        _, last, count = state["seen"]
-        if not count:
+        if not state["seen"][2]:
             return Forecast(self.lives.remaining(age))
-        row = self.features.of(read_trends(state["sums"][None]), state["seen"][None])[0]
-        start = float(self.linear.predict(row)) if self.linear else 0.0
-        mean, sd = self.forest.predict(np.append(row, start) if self.linear else row)
-        mean, sd = mean + start, sd + 1e-3
-        # Readings may have stopped before `age`; the unit is known to have lived that long.
-        alive = _target(self.target, np.array(age - last), np.array(last))
-        quantiles = mean - sd * ndtri_exp(_LOG_TAILS + log_ndtr((mean - alive) / sd))
-        by_life = self.target == "life"
-        ends = np.exp(quantiles) if by_life else last + remaining_from(quantiles, last)
-        return Forecast(RulDistribution.from_quantiles(np.maximum(ends - age, 0.0)))
+        alone = np.zeros((1, 0)), np.ones(1)
+        kinds, counts = self.baseline.plausible(state["codes"]) if self.baseline else alone
+        sums, seen = (np.repeat(state[key][None], len(kinds), axis=0) for key in ("sums", "seen"))
+        quantiles = self.quantiles(sums, seen, kinds, np.full(len(kinds), age))
+        ruls = list(map(RulDistribution.from_quantiles, quantiles))
+        return Forecast(RulDistribution.mixture(ruls, counts))
+
+    def replay(self, landmarks: Sequence[Landmarks]) -> Array:
+        along = [self.inputs.along(marks.run, marks.counts) for marks in landmarks]
+        sums, seen = map(np.concatenate, zip(*along, strict=True))
+        codes = each_row(landmarks, [marks.run.attributes for marks in landmarks])
+        return self.quantiles(sums, seen, codes, seen[:, 1])
+
+    def quantiles(
+        self, sums: Array, seen: Array, codes: Array, ages: Array, levels: Array = LEVELS
+    ) -> Array:
+        """Of the remaining life (rows, levels) at `ages`, from stacked states."""
+        table = _table(self.features, self.baseline, read_trends(sums), seen, codes)
+        start = self.linear.predict(table) if self.linear else np.zeros(len(table))
+        mean, sd = self.forest.predict(np.column_stack([table, start]) if self.linear else table)
+        mean, sd = (mean + start)[:, None], sd[:, None] + _LEAST_SD
+        # Readings may have stopped before a unit's age; it is known to have lived that long.
+        last, ages = seen[:, 1:2], ages[:, None]
+        alive = _target(self.target, ages - last, last)
+        targets = mean - sd * ndtri_exp(np.log1p(-levels) + log_ndtr((mean - alive) / sd))
+        ends = np.exp(targets) if self.target == "life" else last + remaining_from(targets, last)
+        return np.asarray(np.maximum(ends - ages, 0.0))
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         """The wear index, continued along the typical curve to fail at each end of the interval."""
@@ -110,6 +138,9 @@ class Trees(Predictor):
         span = max(self.failure_level[0] - self.features.wear_levels[0], 1e-9)
         return dict(zip(self.sensors, (self.features.indices[:, 0] / span).tolist(), strict=True))
 
+    def attribute_names(self) -> tuple[str, ...]:
+        return self.baseline.names if self.baseline else ()
+
     @property
     def _slopes(self) -> Array:
         return self.features.indices[:, 0] / self.inputs.scale[: len(self.sensors)]
@@ -124,48 +155,101 @@ def _wear_level(features: TrendFeatures, sums: Array) -> Array:
     return np.asarray(means @ features.indices[:, 0])
 
 
+def _table(
+    features: TrendFeatures, baseline: Baseline | None, trends: Trends, seen: Array, codes: Array
+) -> Array:
+    table = features.of(trends, seen)
+    if baseline is None:
+        return table
+    # The attributes' effect on the log of life, and the age in lives of such a unit.
+    effect = baseline.log_factors(codes).sum(axis=1) / baseline.shape
+    return np.column_stack([table, effect, np.log(seen[:, 1] + AGE_OFFSET) + effect])
+
+
 def fit(data: TrainingSet, settings: TreesSettings) -> Trees:
-    failures = [run for run in data.failures if run.end > 0]
-    if len(failures) < 2:
+    if (failures := sum(run.end > 0 for run in data.failures)) < 2:
         raise TrainingError(
-            f"trees needs two failed units, and there are {len(failures)}. "
+            f"trees needs two failed units, and there are {failures}. "
             "Add histories, or use the method auto."
         )
-    censored = [run for run in data.runs if not run.failed]
-    if censored:
-        # A first ensemble, from the failures alone, says when each censored unit will fail.
-        first = _grow(data, failures, TreesSettings(trees=20))
-        for run in censored:
-            rest = first.predict(first.update(first.start(), run), run.end).rul.median
-            failures.append(replace(run, end=run.end + rest))
-    return _grow(data, failures, settings)
-
-
-def _grow(data: TrainingSet, runs: Sequence[Run], settings: TreesSettings) -> Trees:
+    data = data.with_runs(run for run in data.runs if run.end > 0 or not run.failed)
     inputs = TrendInputs.fit(data.runs)
-    rows = snapshots(inputs, runs)
-    trends, ages = read_trends(rows.sums), rows.seen[:, 1]
-    directions = HealthDirections.fit(data.runs, 3)
-    features = TrendFeatures.fit(
-        trends, rows.seen, rows.ends, directions.loadings * directions.scale[:, None]
+    rows = snapshots(inputs, data.runs)
+    codes = np.array([run.attributes for run in data.runs])
+    baseline = Baseline.fit(data.lives, codes, data.attributes) if data.attributes else None
+    directions = HealthDirections.fit(data.runs, _DIRECTIONS)
+    growing = _Growing(
+        data,
+        inputs,
+        rows,
+        read_trends(rows.sums),
+        codes,
+        baseline if baseline and baseline.names else None,
+        directions.loadings * directions.scale[:, None],
+        fit_lives(data),
     )
-    table, target = features.of(trends, rows.seen), _target(settings.target, rows.ends - ages, ages)
-    linear = LinearStart.fit(table, target) if settings.linear else None
-    if linear:
-        start = linear.predict(table)
-        table, target = np.column_stack([table, start]), target - start
-    final = np.array([inputs.update(inputs.start(), run)["sums"] for run in data.failures])
-    levels = _wear_level(features, final)
-    return Trees(
-        sensors=data.sensors,
-        target=settings.target,
-        inputs=inputs,
-        features=features,
-        linear=linear,
-        forest=Forest.fit(table, target, settings.trees, settings.leaf),
-        lives=fit_lives(data),
-        failure_level=np.array([levels.mean(), levels.std()]),
-    )
+    return growing.grow(growing.completed_ends(), rows.weights > 0, settings)
+
+
+@dataclass(frozen=True, eq=False)
+class _Growing:
+    """What every forest of one fit shares."""
+
+    data: TrainingSet
+    inputs: TrendInputs
+    rows: Snapshots
+    trends: Trends
+    codes: Array
+    baseline: Baseline | None
+    directions: Array
+    lives: LifeDistribution
+
+    def completed_ends(self) -> Array:
+        """Each run's age at failure; for a censored one a draw, as in stochastic EM.
+
+        The first draws come from the fleet's lives, which allow for censoring. Later ones come
+        from small forests at the unit's last reading, grown without the unit itself.
+        """
+        watched, failed, _ = self.data.lives
+        draws = low_discrepancy(len(watched))
+        ends = watched + ~failed * (self.lives.remaining_quantiles(watched, draws) + _LEAST_SD)
+        halves = self.data.fold_numbers(2)
+        for half in np.tile([0, 1], _EM_STEPS) if halves.any() else ():
+            if (drawn := ~failed & (halves == half)).any():
+                others = (halves != half)[self.rows.run] & (self.rows.weights > 0)
+                trees, last = self.grow(ends, others, _SMALL_FOREST), self.rows.last[drawn]
+                states = self.rows.sums[last], self.rows.seen[last], self.codes[drawn]
+                rest = trees.quantiles(*states, watched[drawn], draws[drawn, None])[:, 0]
+                ends[drawn] = watched[drawn] + rest + _LEAST_SD
+        return np.asarray(ends)
+
+    def grow(self, run_ends: Array, among: Mask, settings: TreesSettings) -> Trees:
+        run, seen = self.rows.run[among], self.rows.seen[among]
+        trends = Trends(*(array[among] for array in vars(self.trends).values()))
+        ages, ends = seen[:, 1], run_ends[run]
+        features = TrendFeatures.fit(trends, seen, ends, self.directions)
+        table = _table(features, self.baseline, trends, seen, self.codes[run])
+        target = _target(settings.target, ends - ages, ages)
+        linear = LinearStart.fit(table, target) if settings.linear else None
+        if linear:
+            start = linear.predict(table)
+            table, target = np.column_stack([table, start]), target - start
+        levels = _wear_level(features, self.rows.sums[self.rows.last[self.data.lives[1]]])
+        # Where lives are seen whole, each counts the same, so that short-lived kinds of unit are
+        # learned as well as long-lived ones. Calibration then weighs by time in service.
+        weights = self.rows.weights[among] / (ends if self.data.mostly_failed else 1.0)
+        forest = Forest.fit(table, target, weights, settings.trees, settings.leaf)
+        return Trees(
+            sensors=self.data.sensors,
+            target=settings.target,
+            inputs=self.inputs,
+            features=features,
+            linear=linear,
+            forest=forest,
+            lives=self.lives,
+            failure_level=np.array([levels.mean(), levels.std()]),
+            baseline=self.baseline,
+        )
 
 
 METHOD = Method("A tree ensemble on running levels and slopes", TreesSettings, fit)

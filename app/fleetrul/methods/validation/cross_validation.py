@@ -1,8 +1,10 @@
 """Fits a method on part of the units and predicts the others at ages spread over their lives."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 from operator import call
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -11,23 +13,26 @@ from threadpoolctl import threadpool_limits
 from fleetrul.arrays import Array, Indices
 from fleetrul.errors import TrainingError
 from fleetrul.methods.interface import Method, Predictor
-from fleetrul.prognostics.calibration import HeldOut
-from fleetrul.prognostics.distribution import LEVELS
-from fleetrul.prognostics.outputs import Forecast
-from fleetrul.prognostics.signals import Run, TrainingSet
+from fleetrul.prognostics.landmarks import Landmarks, choose_landmarks
+from fleetrul.prognostics.signals import TrainingSet
+from fleetrul.prognostics.validation.held_out import HeldOut
 from fleetrul.progress import reporting_to, track
 
 T = TypeVar("T")
 Candidate: TypeAlias = tuple[Method[Any], Any]
 """A method and its settings."""
 
-_PREDICTIONS = 6000
-_CUTS_PER_UNIT = (3, 20)
+# Predictions along one life repeat each other, so a few for each unit tell nearly all.
+_PREDICTIONS = (5000, 20_000)
+_PREDICTIONS_PER_UNIT = 4
+_MOST_PER_UNIT = 20
 
 
 def in_parallel(task: Callable[..., T], jobs: Sequence[tuple[Any, ...]], doing: str) -> list[T]:
     """`task(*job)` for each job, on the workers that `joblib.parallel_config` has set up."""
-    results = Parallel(return_as="generator")(delayed(_alone)(task, job) for job in jobs)
+    # A lone job is not worth sending anywhere.
+    workers = 1 if len(jobs) < 2 else None
+    results = Parallel(workers, return_as="generator")(delayed(_alone)(task, job) for job in jobs)
     return list(track(results, doing, len(jobs)))
 
 
@@ -37,20 +42,10 @@ def _alone(task: Callable[..., T], job: tuple[Any, ...]) -> T:
         return task(*job)
 
 
-def cuts(run: Run, number: int, fleet_size: int) -> Indices:
-    """After how many readings to predict a run: evenly over its life, staggered by `number`."""
-    count = int(np.clip(_PREDICTIONS // fleet_size, *_CUTS_PER_UNIT))
-    ages = (np.arange(count) + (number + 1) * (np.sqrt(5) - 1) / 2 % 1) / count * run.end
-    counts = np.searchsorted(run.times, ages, side="right")
-    return np.unique(counts[(counts > 0) & (run.times[counts - 1] < run.end)])
-
-
-def replay(predictor: Predictor, run: Run, counts: Indices) -> Iterator[Forecast]:
-    """The forecasts after the first `count` readings, for each of the rising `counts`."""
-    state, done = predictor.start(), 0
-    for count in counts:
-        state, done = predictor.update(state, run.rows(slice(done, count))), count
-        yield predictor.predict(state, float(run.times[count - 1]))
+def validation_landmarks(data: TrainingSet) -> list[Landmarks]:
+    """Where held-out units are predicted: the same places for every method."""
+    budget = int(np.clip(_PREDICTIONS_PER_UNIT * len(data.runs), *_PREDICTIONS))
+    return choose_landmarks(data, budget, _MOST_PER_UNIT)
 
 
 def fit_and_hold_out(
@@ -59,28 +54,70 @@ def fit_and_hold_out(
     """The method fitted on all the runs, and its predictions for each fold held out in turn."""
     if method.fit_validated:
         return method.fit_validated(data, settings, folds)
-    jobs: list[tuple[Any, ...]] = [
-        (method.fit, data, settings),
-        *_fold_jobs((method, settings), data, folds),
-    ]
+    splits = Splits.of(data, folds)
+    jobs: list[tuple[Any, ...]] = [(method.fit, data, settings)]
+    jobs += [splits.job((method, settings), fold) for fold in splits.folds]
     results: list[Any] = in_parallel(call, jobs, "Fitting and cross-validating")
-    return results[0], _held_out(results[1:])
+    held_out = splits.filled(dict(zip(splits.folds, results[1:], strict=True)))
+    return results[0], held_out.rows(held_out.predicted)
 
 
-def hold_out(candidates: Sequence[Candidate], data: TrainingSet, folds: int) -> list[HeldOut]:
-    """Each candidate's predictions at the same ages of the same held-out units.
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """The folds of a training set, and the `blank` rows that candidates are to predict."""
 
-    A fold whose training part cannot support a candidate yields no predictions from it.
-    """
-    jobs = [job for candidate in candidates for job in _fold_jobs(candidate, data, folds)]
-    tables: list[Array] = in_parallel(call, jobs, "Cross-validating the candidates")
-    each = len(tables) // len(candidates)
-    return [_held_out(tables[i * each : (i + 1) * each]) for i in range(len(candidates))]
+    data: TrainingSet
+    fold_of: Indices
+    landmarks: list[Landmarks]
+    blank: HeldOut
+
+    @classmethod
+    def of(cls, data: TrainingSet, folds: int) -> Self:
+        fold_of = data.fold_numbers(folds)
+        landmarks = validation_landmarks(data) if fold_of.any() else []
+        return cls(data, fold_of, landmarks, HeldOut.at(landmarks, fold_of))
+
+    @property
+    def folds(self) -> list[int]:
+        return [int(fold) for fold in np.unique(self.blank.fold)]
+
+    def job(self, candidate: Candidate, fold: int) -> tuple[Any, ...]:
+        """A function and its arguments, which give the quantiles of one fold's rows."""
+        training = self.data.with_runs(compress(self.data.runs, self.fold_of != fold))
+        held = [marks for marks in self.landmarks if self.fold_of[marks.number] == fold]
+        return _predict_fold, candidate, training, held
+
+    def filled(self, results: Mapping[int, Array | None]) -> HeldOut:
+        """The rows, with the quantiles of each fold whose training part supported the candidate."""
+        quantiles = self.blank.quantiles.copy()
+        for fold, result in results.items():
+            if result is not None:
+                quantiles[self.blank.fold == fold] = result
+        return replace(self.blank, quantiles=quantiles)
 
 
-def fit_each(candidates: Sequence[Candidate], data: TrainingSet) -> list[Predictor | None]:
-    """Each candidate fitted on all the runs, or None if they cannot support it."""
-    return in_parallel(_fit_if_possible, [(c, data) for c in candidates], "Fitting")
+def hold_out(
+    candidates: Mapping[str, Candidate], data: TrainingSet, folds: int
+) -> tuple[dict[str, HeldOut], dict[str, Predictor]]:
+    """Each candidate's predictions at the same landmarks, and those that were fitted on the way."""
+    splits = Splits.of(data, folds)
+    plain = {name: pair for name, pair in candidates.items() if not pair[0].fit_validated}
+    jobs = [splits.job(candidate, fold) for candidate in plain.values() for fold in splits.folds]
+    tables = iter(in_parallel(call, jobs, "Cross-validating the candidates"))
+    results, fitted = {}, {}
+    for name, (method, settings) in candidates.items():
+        if method.fit_validated:
+            fitted[name], results[name] = method.fit_validated(data, settings, folds)
+        else:
+            results[name] = splits.filled({fold: next(tables) for fold in splits.folds})
+    return results, fitted
+
+
+def fit_each(candidates: Mapping[str, Candidate], data: TrainingSet) -> dict[str, Predictor]:
+    """The candidates that all the runs can support, fitted on them."""
+    jobs = [(candidate, data) for candidate in candidates.values()]
+    fitted = zip(candidates, in_parallel(_fit_if_possible, jobs, "Fitting"), strict=True)
+    return {name: predictor for name, predictor in fitted if predictor}
 
 
 def _fit_if_possible(candidate: Candidate, data: TrainingSet) -> Predictor | None:
@@ -91,27 +128,8 @@ def _fit_if_possible(candidate: Candidate, data: TrainingSet) -> Predictor | Non
         return None
 
 
-def _fold_jobs(candidate: Candidate, data: TrainingSet, folds: int) -> Iterator[tuple[Any, ...]]:
-    number = {id(run): index for index, run in enumerate(data.runs)}
-    for fold, (training, held) in enumerate(data.folds(folds)):
-        numbered = [(number[id(run)], run) for run in held.runs]
-        yield _predict_fold, candidate, training, numbered, fold
-
-
 def _predict_fold(
-    candidate: Candidate, training: TrainingSet, held: list[tuple[int, Run]], fold: int
-) -> Array:
-    rows = []
-    if predictor := _fit_if_possible(candidate, training):
-        for number, run in held:
-            counts = cuts(run, number, len(training.runs) + len(held))
-            for count, forecast in zip(counts, replay(predictor, run, counts), strict=True):
-                age, quantiles = run.times[count - 1], forecast.rul.quantile(LEVELS)
-                rows.append([number, fold, age, run.end - age, run.failed, *quantiles])
-    return np.array(rows).reshape(-1, 5 + len(LEVELS))
-
-
-def _held_out(tables: Sequence[Array]) -> HeldOut:
-    table = np.vstack([np.zeros((0, 5 + len(LEVELS))), *tables])
-    unit, fold, age, truth, failed = table[:, :5].T
-    return HeldOut(unit.astype(int), fold.astype(int), age, truth, failed > 0, table[:, 5:])
+    candidate: Candidate, training: TrainingSet, held: Sequence[Landmarks]
+) -> Array | None:
+    predictor = _fit_if_possible(candidate, training)
+    return predictor.replay(held) if predictor else None

@@ -1,6 +1,7 @@
 """Learns the `joint` method's prior for each failure mode, from failed and censored units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -11,6 +12,17 @@ from fleetrul.prognostics.joint.posterior import Coefficients, RateGrid, WearPri
 from fleetrul.prognostics.state import State
 
 _RATES = 81
+# The imagined unit's standard deviations: of start and end, a share of travel plus a little
+# noise; and of log life and shape.
+_ORDINARY_TRAVEL_SHARE = 0.05
+_ORDINARY_NOISE = 0.1
+_ORDINARY_LIFE_AND_SHAPE = [0.3, 0.3]
+# The grid of rates covers the priors with their tails stretched by this factor, within the shapes
+# and log lives that can be evaluated. Its spacing follows their mass in part, and is else even.
+_TAIL_STRETCH = 1.9
+_SHAPE_LIMITS = (-3.5, 3.8)
+_LOG_LIFE_LIMITS = (-4.0, 4.0)
+_SPACING_BY_MASS = 0.7
 
 
 def estimate_prior(
@@ -29,7 +41,8 @@ def estimate_prior(
     scatter = to_end @ scatter @ to_end.T
     # One imagined unit, of ordinary variability, keeps a handful of like units from seeming sure.
     travel = np.abs(mean[directions:-2])
-    ordinary = np.concatenate([np.tile(0.05 * travel + 0.1, 2), [0.3, 0.3]]) ** 2
+    level = _ORDINARY_TRAVEL_SHARE * travel + _ORDINARY_NOISE
+    ordinary = np.concatenate([level, level, _ORDINARY_LIFE_AND_SHAPE]) ** 2
     covariance = (scatter + np.diag(ordinary) / np.sqrt(count)) / max(count - 1, 1.0)
     shrinkage = min(1.0, (size / count) ** 2 / 2)
     covariance += shrinkage * (np.diag(np.diag(covariance)) - covariance)
@@ -38,9 +51,32 @@ def estimate_prior(
     return WearPrior(float(count / fleet), mean, inflation * back @ covariance @ back.T, freedom)
 
 
+def with_lives(
+    priors: tuple[WearPrior, ...], log_life: tuple[float, float] | None
+) -> tuple[WearPrior, ...]:
+    """The priors with the fleet's log life at this mean and standard deviation, if given.
+
+    What each mode says of the other parameters, given life, stays as it is.
+    """
+    if log_life is None:
+        return priors
+    shares = np.array([prior.share for prior in priors])
+    shares /= shares.sum()
+    means, variances = np.array([(p.mean[-2], p.covariance[-2, -2]) for p in priors]).T
+    centre = shares @ means
+    stretch = log_life[1] / np.sqrt(shares @ (variances + (means - centre) ** 2))
+    moved = []
+    for prior, mean, variance in zip(priors, means, variances, strict=True):
+        slopes = prior.covariance[-2] / variance
+        shift = log_life[0] + stretch * (mean - centre) - mean
+        covariance = prior.covariance + (stretch**2 - 1) * variance * np.outer(slopes, slopes)
+        moved.append(replace(prior, mean=prior.mean + shift * slopes, covariance=covariance))
+    return tuple(moved)
+
+
 def rate_grid(priors: Sequence[WearPrior], power: float) -> RateGrid:
     """Rates spread like the priors' own, with the tails stretched."""
-    axis = stats.norm.ppf((np.arange(41) + 0.5) / 41) * 1.9
+    axis = stats.norm.ppf((np.arange(41) + 0.5) / 41) * _TAIL_STRETCH
     standard = np.stack(np.meshgrid(axis, axis)).reshape(2, -1)
     samples = []
     for prior in priors:
@@ -48,11 +84,13 @@ def rate_grid(priors: Sequence[WearPrior], power: float) -> RateGrid:
             prior.mean[-2:, None] + np.linalg.cholesky(prior.covariance[-2:, -2:]) @ standard
         )
         samples.append(
-            np.sinh(np.clip(shape, -3.5, 3.8)) / np.exp(power * np.clip(log_life, -4, 4))
+            np.sinh(np.clip(shape, *_SHAPE_LIMITS))
+            / np.exp(power * np.clip(log_life, *_LOG_LIFE_LIMITS))
         )
     bent = np.arcsinh(np.concatenate(samples))
     by_mass = np.quantile(bent, np.linspace(0.002, 0.998, _RATES + 1))
-    edges = np.sinh(0.7 * by_mass + 0.3 * np.linspace(by_mass[0], by_mass[-1] + 1e-3, _RATES + 1))
+    even = np.linspace(by_mass[0], by_mass[-1] + 1e-3, _RATES + 1)
+    edges = np.sinh(even + _SPACING_BY_MASS * (by_mass - even))
     rates = (edges[1:] + edges[:-1]) / 2
     return RateGrid(np.where(np.abs(rates) < 1e-9, 1e-9, rates), np.diff(edges), power)
 

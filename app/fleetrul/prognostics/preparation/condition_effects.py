@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from fleetrul.arrays import Array, Indices, Mask
-from fleetrul.prognostics.robust import column_quantiles, fenced, weighted_moments
+from fleetrul.prognostics.robust import NEAR_FENCE, column_quantiles, fenced, weighted_moments
 from fleetrul.records import record
 
 _SIGNIFICANCE = 1e-4
@@ -34,13 +34,13 @@ class ConditionEffects:
 
     @classmethod
     def fit(cls, values: Array, conditions: Array, unit: Indices, stage: Array) -> Self:
-        clean = fenced(conditions, 3.0)
+        clean = fenced(conditions, NEAR_FENCE)
         centre, scale = weighted_moments(clean)
         scale = np.where(scale > 0, scale, 1.0)
         low, high = column_quantiles(clean, [0.0, 1.0])
         standard = np.nan_to_num((clean - centre) / scale)
         terms = np.hstack([standard, standard**2])
-        values = fenced(values, 3.0)
+        values = fenced(values, NEAR_FENCE)
 
         consecutive = (unit[1:] == unit[:-1]) & np.isfinite(clean[1:] + clean[:-1]).all(axis=1)
         steps = np.diff(terms, axis=0)[consecutive]

@@ -11,6 +11,9 @@ from fleetrul.prognostics.robust import weighted_moments
 from fleetrul.records import record
 
 _CHUNK_CELLS = 2_000_000
+_RIDGE = 0.02  # On correlations: no sensor is taken to be an exact copy of others.
+_FURTHEST_TRAVEL = 10.0  # In standard deviations
+_EVIDENCE_SAMPLE = 2000  # Readings
 
 
 @record("gap_filler")
@@ -37,16 +40,16 @@ class GapFiller:
         standard = (values - mean) / scale
         present, zeroed = np.isfinite(standard).astype(float), np.nan_to_num(standard)
         eigenvalues, axes = np.linalg.eigh(zeroed.T @ zeroed / np.maximum(present.T @ present, 1))
-        covariance = (axes * (np.maximum(eigenvalues, 0.0) + 0.02)) @ axes.T
+        covariance = (axes * (np.maximum(eigenvalues, 0.0) + _RIDGE)) @ axes.T
 
         tenths = [(life, -(-len(life) // 10)) for life in lives]
         new, _ = weighted_moments(np.vstack([life[:rows] for life, rows in tenths]))
         old, _ = weighted_moments(np.vstack([life[-rows:] for life, rows in tenths]))
-        travel = np.clip((old - new) / scale, -10, 10)
+        travel = np.clip((old - new) / scale, -_FURTHEST_TRAVEL, _FURTHEST_TRAVEL)
         if travel @ np.linalg.solve(covariance, travel) < 1:  # The sensors show no common wear.
             travel = np.zeros_like(travel)
         filler = cls(mean, scale, travel, np.linalg.inv(covariance + np.outer(travel, travel)), 1.0)
-        sample = values[present.any(axis=1)][:: 1 + len(values) // 2000]
+        sample = values[present.any(axis=1)][:: 1 + len(values) // _EVIDENCE_SAMPLE]
         return replace(
             filler, usual_evidence=float(filler.fill(sample)[1].sum() / max(len(sample), 1))
         )
@@ -54,7 +57,7 @@ class GapFiller:
     def share_of_wear(self, sensors: Mask) -> float:
         """How much of the sensors' movement over a life is in these ones."""
         squares = self.travel**2 + 1e-12
-        return float(squares @ sensors / squares.sum())
+        return float(squares @ sensors / squares.sum()) if sensors.any() else 0.0
 
     def fill(self, values: Array) -> tuple[Array, Array]:
         """The complete values, and the share of each reading's evidence of wear that is left."""

@@ -17,6 +17,16 @@ _EARLY = 10
 _RECENT = 5
 _NEVER = -1.0
 _A_WHILE = 0.0625  # Of a typical life
+_LEAST_LONG_GAP = 0.5  # Of a typical life
+_RANGE_MARGIN = 0.1  # Of the range seen
+# On the gauge, a unit is improving once it is this far under its start, or under its peak. It
+# shows no wear if by half a typical life it has risen less than `_NO_RISE` and is not half worn.
+_BELOW_START = 0.2
+_BELOW_PEAK = 0.5
+_NO_RISE = 0.02
+_GAUGE_RIDGE = 0.3  # On standardised sensors, as a few failures must fix many weights.
+_LEAST_SEPARATION = 2.0  # The squared Mahalanobis distance between new and failed.
+_FIRST_READINGS = 3  # Enough to steady the gauge, and too few for wear to move it.
 
 
 @record("monitor")
@@ -25,7 +35,7 @@ class Monitor:
 
     The gauge is `values @ gauge + gauge_offset`, and all zeros if the sensors show no common
     wear. `worst_wear` is the gauge at which nearly all training units had failed. Times here
-    are in the user's measure.
+    are in the user's measure. Where most units are healthy, wear is not `expected` by midlife.
     """
 
     sensors: tuple[str, ...]
@@ -39,6 +49,7 @@ class Monitor:
     gauge: Array
     gauge_offset: float
     worst_wear: float
+    expected: bool = True
 
     @classmethod
     def fit(cls, data: TrainingSet) -> Self:
@@ -52,12 +63,13 @@ class Monitor:
             fails_at=data.fails_at,
             typical_life=data.time_scale,
             longest_life=max(run.end for run in data.runs) * data.time_scale,
-            longest_gap=max(0.5, 2 * float(gap)) * data.time_scale,
-            low=low - 0.1 * (high - low),
-            high=high + 0.1 * (high - low),
+            longest_gap=max(_LEAST_LONG_GAP, 2 * float(gap)) * data.time_scale,
+            low=low - _RANGE_MARGIN * (high - low),
+            high=high + _RANGE_MARGIN * (high - low),
             gauge=gauge,
             gauge_offset=offset,
             worst_wear=worst,
+            expected=data.mostly_failed,
         )
 
     def start(self) -> State:
@@ -116,11 +128,19 @@ class Monitor:
     def silent(self, state: State) -> Mask:
         """The sensors that have been filled in for a while, as others went on being used."""
         last = state["last_used"]
-        lapsed = (last == _NEVER) | (last < last.max() - _A_WHILE * self.typical_life)
+        lapsed = (last == _NEVER) | (last < last.max(initial=_NEVER) - _A_WHILE * self.typical_life)
         return np.asarray(lapsed & self.has_used_a_reading(state))
 
     def has_used_a_reading(self, state: State) -> bool:
-        return bool(state["last_used"].max() != _NEVER)
+        return not self.sensors or bool(state["last_used"].max() != _NEVER)
+
+    def first_wear(self, values: Array) -> float:
+        """The gauge when a unit was first seen, from its signals' values."""
+        return float((values[:_FIRST_READINGS] @ self.gauge).mean()) + self.gauge_offset
+
+    def first_wear_in(self, state: State) -> float | None:
+        """The same from a state; None if no reading has been used."""
+        return float(state["early"][:_FIRST_READINGS].mean()) if len(state["early"]) else None
 
     def has_failed(self, state: State) -> bool:
         """Whether a recent reading met the failure rule. One that later ones belie is forgotten."""
@@ -141,7 +161,7 @@ class Monitor:
                 "sensor_missing",
                 f"{(self.sensors + self.conditions)[index]} has had no value {since}.",
             )
-        if (wild := state["last_wild"]).max() != _NEVER:
+        if (wild := state["last_wild"]).max(initial=_NEVER) != _NEVER:
             latest = self.sensors[wild.argmax()]
             others = [
                 s for s, t in zip(self.sensors, wild, strict=True) if t != _NEVER and s != latest
@@ -189,13 +209,13 @@ class Monitor:
             yield Notice("past_threshold", "The unit is more worn than most were when they failed.")
         elif self.gauge.any() and len(recent) == _RECENT and state["readings"] >= _EARLY + _RECENT:
             rise = wear - state["early"].mean()
-            if rise < -0.2 or wear < state["peak"] - 0.5:
+            if rise < -_BELOW_START or wear < state["peak"] - _BELOW_PEAK:
                 yield Notice(
                     "improving",
                     "The sensors are moving away from failure. If the unit was overhauled, "
                     "record that it was renewed.",
                 )
-            elif rise < 0.02 and wear < 0.5 and age > 0.5 * self.typical_life:
+            elif self.expected and rise < _NO_RISE and wear < 0.5 < age / self.typical_life:
                 yield Notice(
                     "not_degrading",
                     "The sensors show no wear so far, so the estimate rests on the fleet's lives.",
@@ -206,14 +226,14 @@ def _fit_gauge(data: TrainingSet, pooled: Array) -> tuple[Array, float, float]:
     """Ridge regression of new (0) against failed (1), if it tells them apart."""
     runs = [run for run in data.failures if len(run) >= 3]
     scale = pooled.std(axis=0) + 1e-300
-    if runs:
+    if runs and data.sensors:
         new = np.vstack([run.values[: min(_RECENT, len(run) // 3)] for run in runs]) / scale
         ends = [run.values[-min(_RECENT, len(run) // 3) :] / scale for run in runs]
         worn = np.vstack(ends)
         scatter = np.atleast_2d(np.cov(np.vstack([new - new.mean(0), worn - worn.mean(0)]).T))
         travel = worn.mean(axis=0) - new.mean(axis=0)
-        direction = np.linalg.solve(scatter + 0.3 * np.eye(len(scale)), travel)
-        if (separation := direction @ travel) > 2:
+        direction = np.linalg.solve(scatter + _GAUGE_RIDGE * np.eye(len(scale)), travel)
+        if (separation := direction @ travel) > _LEAST_SEPARATION:
             direction /= separation
             offset = -float(new.mean(axis=0) @ direction)
             worst = np.quantile([end.mean(axis=0) @ direction + offset for end in ends], 0.95)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.prognostics.preparation.condition_effects import significant_slopes, when_new
-from fleetrul.prognostics.robust import fenced, weighted_moments
+from fleetrul.prognostics.robust import NEAR_FENCE, fenced, weighted_moments
 from fleetrul.records import record
 
 _MOST_REGIMES = 40
@@ -54,7 +54,7 @@ class Regimes:
         members = [(codes == combination).all(axis=1) for combination in combinations[common]]
         if switching:
             moments = [
-                weighted_moments(fenced(values[rows], 3.0), _stage_balance(stage, rows))
+                weighted_moments(fenced(values[rows], NEAR_FENCE), _stage_balance(stage, rows))
                 for rows in members
             ]
         elif not (moments := _lifelong_moments(values, conditions, members, unit, stage)):
@@ -93,7 +93,7 @@ def _lifelong_moments(
 
     Only the offsets of new units are the regime's doing: how they wear after that is signal.
     """
-    new = when_new(np.column_stack([*members, conditions, fenced(values, 3.0)]), unit, stage)
+    new = when_new(np.column_stack([*members, conditions, fenced(values, NEAR_FENCE)]), unit, stage)
     shares, settings, starts = np.hsplit(new, np.cumsum([len(members), conditions.shape[1]]))
     inside = shares > 0.99
     if len(members) < 3 or inside.sum(axis=0).min() < 2 or inside.sum() < 0.9 * len(new):
@@ -104,7 +104,9 @@ def _lifelong_moments(
     if not significant_slopes(inside[:, 1:] * 1.0, left).any():
         return []
     means = [weighted_moments(starts[units])[0] for units in inside.T]
-    spread = np.mean([weighted_moments(fenced(values[rows], 3.0))[1] for rows in members], axis=0)
+    spread = np.mean(
+        [weighted_moments(fenced(values[rows], NEAR_FENCE))[1] for rows in members], axis=0
+    )
     return [(mean, spread) for mean in means]
 
 
@@ -135,7 +137,7 @@ def _moves_sensors(values: Array, level: Array, unit: Indices) -> bool:
     consecutive = (unit[1:] == unit[:-1]) & np.isfinite(level[1:] + level[:-1])
     indicators = (level[:, None] == np.arange(1, np.nanmax(level) + 1)).astype(float)
     switches = np.diff(indicators, axis=0)[consecutive]
-    steps = np.diff(fenced(values, 3.0), axis=0)[consecutive]
+    steps = np.diff(fenced(values, NEAR_FENCE), axis=0)[consecutive]
     return bool(switches.any() and significant_slopes(switches, steps).any())
 
 

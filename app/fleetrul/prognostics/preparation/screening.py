@@ -1,12 +1,13 @@
 """Finds wild values from a unit's past alone, so that batching cannot change the verdict."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
 from fleetrul.arrays import Array, Mask
-from fleetrul.prognostics.robust import column_quantiles, fenced
+from fleetrul.prognostics.robust import FAR_FENCE, column_quantiles, fenced
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
@@ -17,6 +18,15 @@ _QUARTILES = np.outer([1, 2, 3], np.maximum(np.arange(_WINDOW + 1) - 1, 0)) // 4
 _SPANS_TO_IMPOSSIBLE = 3.0
 _YOUNG = 0.1875  # Of a typical life
 _FASTEST_WEAR = 0.2  # Share of a typical life in which a sensor may cross its whole range.
+# A jump is five standard deviations of the noise. For Gaussian noise, 68% of distances from the
+# median are under one standard deviation, and 2.2 times the 96% point comes to about five.
+_JUMP_IN_SDS = 5.0
+_JUMP_IN_RARE_DISTANCES = 2.2
+# These two floors spare sensors that are coarsely quantised and mostly still.
+_LEAST_JUMP_IN_RANGES = 0.1
+_LEAST_JUMP_IN_QUANTA = 2.5
+_HABIT_SHARE = 1 / 3  # Of the failed units
+_HABIT_MARGIN = 1.5
 
 
 @record("screen")
@@ -26,7 +36,8 @@ class Screen:
     A jump is a distance from the median of the last seven readings of more than `jump`, or five
     times the spread of those readings, plus the wear that a wait beyond `usual_wait` allows. A
     real step is accepted from its fifth reading on. The first readings have too few before them
-    for that test, and in a young unit are held to the range `young` of young training units.
+    for that test, and in a unit known to be young are held to the range `young` of young
+    training units.
     """
 
     low: Array
@@ -36,14 +47,18 @@ class Screen:
     young: Array
 
     @classmethod
-    def fit(cls, times: Sequence[Array], values: Sequence[Array]) -> Self:
-        pooled = fenced(np.vstack(values), 10.0)
+    def fit(cls, times: Sequence[Array], values: Sequence[Array], failed: Sequence[bool]) -> Self:
+        pooled = fenced(np.vstack(values), FAR_FENCE)
         low, high = column_quantiles(pooled, [0.002, 0.998])
         medians = np.vstack([_window_summary(_padded(v))[0] for v in values])
         distances = np.abs(pooled - medians)
         usual, rare = column_quantiles(distances, [0.68, 0.96])
-        # The last two floors spare sensors that are coarsely quantised and mostly still.
-        floors = [5 * usual, 2.2 * rare, 0.1 * (high - low), 2.5 * _resolution(pooled)]
+        floors = [
+            _JUMP_IN_SDS * usual,
+            _JUMP_IN_RARE_DISTANCES * rare,
+            _LEAST_JUMP_IN_RANGES * (high - low),
+            _LEAST_JUMP_IN_QUANTA * _resolution(pooled),
+        ]
         steps = np.concatenate([np.diff(t) for t in times])
         wait = _FEWEST_IN_WINDOW * float(np.median(steps)) if len(steps) else 0.0
         draft = cls(low, high, np.max(floors, axis=0), wait, np.array([low, high]))
@@ -53,7 +68,7 @@ class Screen:
             draft._jumps(_padded(t), _padded(v), bulk)[0]
             for t, v in zip(times, values, strict=True)
         ]
-        jump = np.maximum(draft.jump, 1.5 * _habitual_step(wild, distances))
+        jump = np.maximum(draft.jump, _HABIT_MARGIN * _habitual_step(wild, distances, failed))
         plausible = np.where(np.vstack(wild) & (distances > jump), np.nan, pooled)
         # Too early in a life for the jump test, only the fence can judge a value.
         trusted = np.where(np.isnan(medians), fenced(pooled, 1.0), plausible)
@@ -63,8 +78,9 @@ class Screen:
         young_limits = np.where(seen, column_quantiles(young, [0.0, 1.0]), limits)
         return cls(limits[0], limits[1], jump, wait, young_limits)
 
-    def start(self) -> State:
+    def start(self, age_known: bool = True) -> State:
         return {
+            "young_until": np.array(_YOUNG * age_known),
             "times": np.full(_WINDOW, np.nan),
             "values": np.full((_WINDOW, len(self.low)), np.nan),
         }
@@ -80,7 +96,8 @@ class Screen:
         wild = impossible | jumps
         if not judged.all():
             precocious = np.maximum(self.young[0] - values, values - self.young[1]) > span / 2
-            wild |= ~judged & ((excess > span) | precocious & (times < _YOUNG)[:, None])
+            precocious &= (times < state["young_until"])[:, None]
+            wild |= ~judged & ((excess > span) | precocious)
         return {"times": all_times[-_WINDOW:], "values": all_values[-_WINDOW:]}, wild
 
     def _jumps(self, times: Array, values: Array, span: Array) -> tuple[Mask, Mask]:
@@ -88,12 +105,12 @@ class Screen:
         median, spread = _window_summary(values)
         elapsed = times[_WINDOW:] - times[_WINDOW - _FEWEST_IN_WINDOW : -_FEWEST_IN_WINDOW]
         wear = span * np.maximum(elapsed[:, None] - self.usual_wait, 0.0) / _FASTEST_WEAR
-        allowed = np.maximum(self.jump, 5 * spread) + wear
+        allowed = np.maximum(self.jump, _JUMP_IN_SDS * spread) + wear
         return np.abs(values[_WINDOW:] - median) > allowed, ~np.isnan(median)
 
 
-def _habitual_step(wild: Sequence[Mask], distances: Array) -> Array:
-    """The usual size of a jump that lasts, or ends a life, if a third of the units have one.
+def _habitual_step(wild: Sequence[Mask], distances: Array, failed: Sequence[bool]) -> Array:
+    """The usual size of a jump that lasts, or ends a life, if many failed units have one.
 
     Such steps are how that sensor shows a fault, and must not wait to be believed.
     """
@@ -104,9 +121,10 @@ def _habitual_step(wild: Sequence[Mask], distances: Array) -> Array:
         onward = np.concatenate([flags, np.ones((2, flags.shape[1]), dtype=bool)])
         lasting = flags & onward[1:-1] & onward[2:]
         sizes.append(np.where(lasting, np.nan_to_num(distance), 0.0).max(axis=0))
-    habitual = np.mean(np.array(sizes) > 0, axis=0) > 1 / 3
+    sizes = list(compress(sizes, failed)) or sizes
+    habitual = np.mean(np.array(sizes) > 0, axis=0) > _HABIT_SHARE
     return np.where(
-        habitual & (len(wild) >= 3), np.quantile(sizes, 0.8, axis=0, method="lower"), 0.0
+        habitual & (len(sizes) >= 3), np.quantile(sizes, 0.8, axis=0, method="lower"), 0.0
     )
 
 

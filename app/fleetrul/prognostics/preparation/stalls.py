@@ -22,10 +22,11 @@ class StallWatch:
     patience: Array
 
     @classmethod
-    def fit(cls, lives: Sequence[Array]) -> Self:
+    def fit(cls, lives: Sequence[Array], spared: Mask) -> Self:
+        """A `spared` sensor is never stuck: it is a counter, or is logged only when it changes."""
         blank = cls(np.zeros(lives[0].shape[1]))
         longest = np.max([_repeats(blank.start(), life)[1].max(axis=0) for life in lives], axis=0)
-        return cls(np.maximum(2.0 * longest, _FEWEST_REPEATS))
+        return cls(np.where(spared, np.inf, np.maximum(2.0 * longest, _FEWEST_REPEATS)))
 
     def start(self) -> State:
         return {

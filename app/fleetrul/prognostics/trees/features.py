@@ -28,7 +28,7 @@ def log_ratio(remaining: Array, age: Array) -> Array:
     return np.asarray(np.log(remaining / (age + AGE_OFFSET) + 0.1))
 
 
-def remaining_from(ratio: Array, age: float) -> Array:
+def remaining_from(ratio: Array, age: Array) -> Array:
     return np.asarray((np.exp(ratio) - 0.1) * (age + AGE_OFFSET))
 
 
@@ -114,9 +114,14 @@ class TrendFeatures:
         ]
 
 
-def ridge(inputs: Array, target: Array, penalty: float) -> Array:
-    """Slopes of a ridge regression with an intercept, penalised on standardised inputs."""
-    scale = np.maximum(inputs.std(axis=0), 1e-6)
-    standard = (inputs - inputs.mean(axis=0)) / scale
-    gram = standard.T @ standard / len(target) + penalty * np.eye(len(scale))
-    return np.asarray(np.linalg.solve(gram, standard.T @ target / len(target)) / scale)
+def ridge(inputs: Array, target: Array, penalty: float, weights: Array | None = None) -> Array:
+    """Slopes of a ridge regression with an intercept, penalised on standardised inputs.
+
+    `target` may have several columns.
+    """
+    shares = np.full(len(inputs), 1 / len(inputs)) if weights is None else weights / weights.sum()
+    centred = inputs - shares @ inputs
+    weighted = centred.T * shares
+    covariance = weighted @ centred
+    ridged = covariance + penalty * np.diag(np.maximum(np.diag(covariance), 1e-12))
+    return np.asarray(np.linalg.solve(ridged, weighted @ target))

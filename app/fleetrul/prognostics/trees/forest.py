@@ -1,5 +1,6 @@
-"""Extremely randomised trees, grown by scikit-learn and kept as plain arrays."""
+"""Trees kept as plain arrays, and extremely randomised ones grown by scikit-learn."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
@@ -10,6 +11,11 @@ from fleetrul.prognostics.trees.features import ridge
 from fleetrul.records import record
 
 _DEEPEST = 22
+_FEATURE_SHARE = 1 / 3  # Tried at each split: the usual share for regression forests.
+_NODES_IN_CACHE = 16_000
+# The linear start is bounded to the bulk of each feature, and lightly penalised.
+_LINEAR_BULK = [0.005, 0.995]
+_LINEAR_RIDGE = 0.005
 
 
 @record("forest")
@@ -28,13 +34,17 @@ class Forest:
     depth: int
 
     @classmethod
-    def fit(cls, features: Array, target: Array, trees: int, leaf: int) -> Self:
+    def fit(cls, features: Array, target: Array, weights: Array, trees: int, leaf: int) -> Self:
         from sklearn.ensemble import ExtraTreesRegressor  # Slow to import, and not needed to serve.
 
         ensemble = ExtraTreesRegressor(
-            trees, min_samples_leaf=leaf, max_features=1 / 3, max_depth=_DEEPEST, random_state=0
+            trees,
+            min_samples_leaf=leaf,
+            max_features=_FEATURE_SHARE,
+            max_depth=_DEEPEST,
+            random_state=0,
         )
-        grown = [estimator.tree_ for estimator in ensemble.fit(features, target).estimators_]
+        grown = [each.tree_ for each in ensemble.fit(features, target, weights).estimators_]
         roots = np.cumsum([0] + [tree.node_count for tree in grown[:-1]])
         children = []
         for root, tree in zip(roots, grown, strict=True):
@@ -55,16 +65,29 @@ class Forest:
         """Native integers, which index fastest. A child is looked up by 2·node + side."""
         return self.feature.astype(np.intp), self.children.ravel().astype(np.intp)
 
-    def predict(self, features: Array) -> tuple[float, float]:
-        """The mean and standard deviation of the training targets in the leaves a row reaches."""
-        row, nodes = features.astype(np.float32), self.roots
-        feature, children = self._steps
-        for _ in range(self.depth):
-            nodes = children[nodes + nodes + (row[feature[nodes]] > self.threshold[nodes])]
+    def predict(self, features: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of the training targets in each row's leaves."""
+        nodes = np.vstack(list(self._leaves(features)))
         means = self.mean[nodes].astype(float)
-        mean = means.sum() / len(nodes)
-        spread = (means - mean) @ (means - mean) + self.variance[nodes].sum(dtype=float)
-        return float(mean), float(np.sqrt(spread / len(nodes)))
+        spread = means.var(axis=1) + self.variance[nodes].mean(axis=1, dtype=float)
+        return means.mean(axis=1), np.sqrt(spread)
+
+    def total(self, features: Array) -> Array:
+        """The sum of the leaves that each row reaches, as boosted trees are read."""
+        return np.concatenate([self.mean[nodes].sum(axis=1) for nodes in self._leaves(features)])
+
+    def _leaves(self, features: Array) -> Iterator[Indices]:
+        """The leaves (rows, trees), for a few rows at a time."""
+        feature, children = self._steps
+        size = 1 + _NODES_IN_CACHE // len(self.roots)
+        for first in range(0, max(len(features), 1), size):
+            rows = features[first : first + size].astype(np.float32)
+            cells, starts = rows.ravel(), np.arange(len(rows))[:, None] * rows.shape[1]
+            nodes = np.tile(self.roots, (len(rows), 1))
+            for _ in range(self.depth):
+                above = cells.take(starts + feature.take(nodes)) > self.threshold.take(nodes)
+                nodes = children.take(nodes + nodes + above)
+            yield nodes
 
 
 @record("linear_start")
@@ -78,9 +101,9 @@ class LinearStart:
 
     @classmethod
     def fit(cls, features: Array, target: Array) -> Self:
-        low, high = np.quantile(features, [0.005, 0.995], axis=0)
+        low, high = np.quantile(features, _LINEAR_BULK, axis=0)
         bounded = np.clip(features, low, high)
-        slopes = ridge(bounded, target, 0.005)
+        slopes = ridge(bounded, target, _LINEAR_RIDGE)
         return cls(low, high, slopes, float(np.mean(target - bounded @ slopes)))
 
     def predict(self, features: Array) -> Array:

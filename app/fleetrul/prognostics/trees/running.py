@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetrul.arrays import Array
+from fleetrul.arrays import Array, Indices
 from fleetrul.prognostics.state import State
 
 POWERS = np.array([-3.0, 0.0, 3.0, 10.0, 40.0, 400.0])
 FIRST, WHOLE, LONG, MEDIUM, SHORT, LAST = range(len(POWERS))
-AGE_OFFSET = 0.05
+AGE_OFFSET = 0.05  # δ, in typical lives: it keeps the first readings' weights finite.
+_LEAST_LOG_WEIGHT = -100.0  # Weights that underflow are slow to compute with.
 _SLOPE_PRIOR = 1e-3  # A slope leans on the next wider one until its readings spread over this.
 
 
@@ -36,6 +37,21 @@ def add_to_trends(state: State, times: Array, values: Array) -> State:
     sums[:, :, 1] -= shift * sums[:, :, 0]
     sums += (decay[:, None, 1:] * terms[:, :2].T) @ terms
     return {"sums": sums, "seen": np.array([first if count else times[0], now, count + len(times)])}
+
+
+def trends_along(times: Array, values: Array, counts: Indices) -> tuple[Array, Array]:
+    """The `sums` and `seen` after each of `counts` readings, stacked, all in one pass."""
+    now = times[counts - 1]
+    ahead = times - now[:, None]
+    ratios = np.log(np.minimum((times + AGE_OFFSET) / (now[:, None] + AGE_OFFSET), 1.0))
+    decay = np.exp(np.maximum(POWERS[:, None] * ratios[:, None], _LEAST_LOG_WEIGHT))
+    decay *= (np.arange(len(times)) < counts[:, None])[:, None]
+    weights = np.stack([decay, decay * ahead[:, None]], axis=2)
+    sums = np.empty((*weights.shape[:3], 2 + values.shape[1]))
+    sums[..., 0] = weights.sum(axis=3)
+    sums[..., 1] = np.einsum("rswn,rn->rsw", weights, ahead)
+    sums[..., 2:] = (weights.reshape(-1, len(times)) @ values).reshape(*weights.shape[:3], -1)
+    return sums, np.column_stack([np.full(len(counts), times[0]), now, counts])
 
 
 @dataclass(frozen=True, eq=False)

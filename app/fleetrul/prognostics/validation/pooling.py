@@ -1,7 +1,8 @@
 """Pools distributions by averaging their quantiles, with weights that shift over a unit's life.
 
-Members are judged by the life error of the pooled median. Their spreads are left to the
-calibration that follows, so that a member is not chosen merely for being wide.
+Members are judged by the absolute error of the pooled median, as a share of the predicted life.
+Their spreads are left to the calibration that follows, so that a member is not chosen merely for
+being wide. Running units count through Kaplan-Meier weights on the errors.
 """
 
 from typing import Self
@@ -11,11 +12,14 @@ import numpy as np
 from fleetrul.arrays import Array, Indices
 from fleetrul.prognostics.distribution import MEDIAN
 from fleetrul.prognostics.interpolation import interpolator
+from fleetrul.prognostics.validation.held_out import HeldOut
+from fleetrul.prognostics.validation.kaplan_meier import redistributed
 from fleetrul.records import record
 
 _STAGES = np.array([0.15, 0.55, 0.95])
 _MOST_MEMBERS = 3
-_NEAR = 1.25
+_NEAR = 1.25  # A member errs at most this many times as much as the best.
+_STEPS = 80
 
 
 @record("pool_weights")
@@ -27,20 +31,24 @@ class PoolWeights:
 
     @classmethod
     def equal(cls, members: int) -> Self:
-        return cls(_STAGES, np.full((len(_STAGES), members), 1 / members))
+        return cls.steady(np.full(members, 1 / members))
 
     @classmethod
-    def fit(cls, medians: Array, ages: Array, truth: Array, failures: int) -> Self:
-        """By exponentiated gradient from equal weights. `medians` is (members, rows).
+    def steady(cls, shares: Array) -> Self:
+        return cls(_STAGES, np.tile(shares, (len(_STAGES), 1)))
+
+    @classmethod
+    def fit(cls, medians: Array, ages: Array, errors: Array, failures: int) -> Self:
+        """By exponentiated gradient from equal weights. `medians` and their weighted `errors` are
+        (members, rows).
 
         Penalties on the distance from equal weights, and between stages, keep a small fleet from
         choosing by luck. They fade as failures accumulate.
         """
         pool = cls.equal(len(medians))
         blend, weights = pool._blend(medians, ages), pool.weights
-        errors = ((medians - truth) / (ages + truth)).T
-        errors /= np.abs(errors.mean(axis=1)).sum() + 1e-300
-        for step in range(80):
+        errors = errors.T / (np.abs(errors.mean(axis=0)).sum() + 1e-300)
+        for step in range(_STEPS):
             pooled = ((blend @ weights) * errors).sum(axis=1, keepdims=True)
             gradient = blend.T @ (np.sign(pooled) * (errors - pooled))
             gradient += (2 * weights - 1 / len(medians) - weights.mean(axis=0)) * 2 / failures
@@ -62,14 +70,16 @@ class PoolWeights:
         return interpolator(ages / (ages + medians.mean(axis=0) + 1e-9), self.stages)
 
 
-def choose_pool(
-    medians: Array, ages: Array, truth: Array, failures: int
-) -> tuple[Indices, PoolWeights]:
-    """The best few candidates, if they are near the very best, and their weights.
+def choose_pool(quantiles: Array, rows: HeldOut) -> tuple[Indices, PoolWeights]:
+    """The best few of the candidates' `quantiles` (candidates, rows, LEVELS), and their weights.
 
     Searching among subsets would fit the luck of the folds, and does worse on new units.
     """
-    errors = np.mean(np.abs(medians - truth) / (ages + truth), axis=1)
-    best = np.argsort(errors, kind="stable")[:_MOST_MEMBERS]
-    members = best[errors[best] <= _NEAR * errors.min()]
-    return members, PoolWeights.fit(medians[members], ages, truth, failures)
+    medians = quantiles[:, :, MEDIAN]
+    life = rows.age + np.median(medians, axis=0) + 1e-9
+    weight = redistributed((rows.age + rows.truth) / life, rows.weight / life, rows.failed)
+    errors = (medians - rows.truth) * weight / life
+    losses = np.abs(errors).sum(axis=1)
+    best = np.argsort(losses, kind="stable")[:_MOST_MEMBERS]
+    members = best[losses[best] <= _NEAR * losses.min()]
+    return members, PoolWeights.fit(medians[members], rows.age, errors[members], rows.failures)

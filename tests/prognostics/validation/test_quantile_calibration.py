@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetrul.prognostics.calibration import Calibration, HeldOut
 from fleetrul.prognostics.distribution import LEVELS, MEDIAN, RulDistribution
 from fleetrul.prognostics.outputs import Forecast
 from fleetrul.prognostics.scoring import covered
+from fleetrul.prognostics.validation.held_out import HeldOut
+from fleetrul.prognostics.validation.quantile_calibration import QuantileCalibration
 
 
 def predictions(seed, units=600, claimed=0.05, bias=0.0):
@@ -17,12 +18,14 @@ def predictions(seed, units=600, claimed=0.05, bias=0.0):
     truth = (1 - age) * np.exp(random.normal(bias, 0.3 - 0.2 * age))
     quantiles = (1 - age)[:, None] * np.exp(claimed * stats.norm.ppf(LEVELS))
     unit = np.arange(len(age)) // 3
-    return HeldOut(unit, unit % 5, age, truth, np.ones(len(age), bool), quantiles)
+    return HeldOut(
+        unit, unit % 5, age, truth, np.ones(len(age), bool), quantiles, np.ones(len(age))
+    )
 
 
 @pytest.mark.parametrize("claimed", [0.0, 0.05, 0.8])
 def test_intervals_hold_on_new_units_at_every_stage(claimed):
-    calibration = Calibration.fit(predictions(0, claimed=claimed, bias=0.15))
+    calibration = QuantileCalibration.fit(predictions(0, claimed=claimed, bias=0.15))
     new = predictions(1, 2000, claimed, bias=0.15)
     moved = calibration.move(new.quantiles, new.age)
     for third in range(3):
@@ -35,13 +38,13 @@ def test_censored_units_do_not_drag_lives_down():
     full = predictions(0, claimed=0.2)
     watched = 1 - full.age  # The longer half of the lives is cut off.
     censored = replace(full, truth=np.minimum(full.truth, watched), failed=full.truth <= watched)
-    moved = Calibration.fit(censored).move(full.quantiles, full.age)
+    moved = QuantileCalibration.fit(censored).move(full.quantiles, full.age)
     assert np.median(moved[:, MEDIAN] / full.truth) == pytest.approx(1, abs=0.04)
 
 
 def test_two_failures_only_widen():
     few = predictions(0, units=2)
-    moved = Calibration.fit(few).move(few.quantiles, few.age)
+    moved = QuantileCalibration.fit(few).move(few.quantiles, few.age)
     assert moved[:, MEDIAN] == pytest.approx(few.quantiles[:, MEDIAN])
     assert (moved[:, -10] - moved[:, 10] > 3 * (few.quantiles[:, -10] - few.quantiles[:, 10])).all()
 
@@ -49,13 +52,13 @@ def test_two_failures_only_widen():
 @pytest.mark.parametrize(("beyond", "units"), [(0.3, 600), (0.999, 1), (1.0, 1)])
 def test_mass_beyond_the_horizon_stays_there(beyond, units):
     rul = RulDistribution.from_cdf(np.array([0.0, 1.0]), np.array([0.0, 1 - beyond]))
-    calibrated = Calibration.fit(predictions(0, units)).apply(Forecast(rul), 0.3)
+    calibrated = QuantileCalibration.fit(predictions(0, units)).apply(Forecast(rul), 0.3)
     assert calibrated.rul.mass_beyond_horizon == pytest.approx(beyond)
     assert calibrated.rul.quantile(0.95) >= 1
 
 
-def test_the_allowance_for_few_failures_is_made_once_however_many_are_censored():
+def test_units_that_were_never_watched_change_nothing():
     few = predictions(0, units=40, claimed=0.2)
     failed = few.unit < 4
-    held_out = replace(few, failed=failed, truth=np.where(failed, few.truth, 0.0))
-    assert Calibration.fit(held_out).stretch.max() < 2.5
+    with_them = QuantileCalibration.fit(replace(few, failed=failed, truth=few.truth * failed))
+    assert with_them.stretch == pytest.approx(QuantileCalibration.fit(few.rows(failed)).stretch)

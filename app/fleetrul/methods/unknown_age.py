@@ -1,0 +1,136 @@
+"""For units that nobody saw new: their times count from the first reading, whenever that was.
+
+Such a unit was either new then, or already in service. The model answers the first case as usual.
+A second predictor answers the other, and its first readings weigh the two.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit, logit
+
+from fleetrul.arrays import Array
+from fleetrul.methods.card import ENOUGH_FAILURES
+from fleetrul.methods.interface import Predictor
+from fleetrul.prognostics.lives import LifeDistribution
+from fleetrul.prognostics.preparation.monitoring import Monitor
+from fleetrul.prognostics.sampling import low_discrepancy
+from fleetrul.prognostics.signals import Run, TrainingSet
+from fleetrul.prognostics.validation.calibration import Calibration
+from fleetrul.records import record
+
+_PRIOR_NEW = 0.25  # When a fleet is connected most units are in midlife; those added later are new.
+_YOUNG = 0.1  # In typical lives. A training unit first read before this age shows what new is.
+_WEAR_LEVELS = np.linspace(-1.0, 1.5, 51)
+_WATCHED = np.linspace(0.0, 2.0, 41)
+_MOST_LOG_RATIO = 3.0  # For how long a unit has lasted: the tails of lives are not known better.
+_LEAST_WEAR_SPREAD = 0.03
+# Each life is joined at several points, fewer in a large fleet.
+_RUNS_IN_SERVICE = 600
+_STARTS_PER_LIFE = (1.5, 12.0)
+# A training unit was worn when first read if its gauge stood this many standard deviations over
+# the others', and this share of the way to failure. If this share of such units was, the rest
+# were probably not new either.
+_WORN_SDS = 3.0
+_WORN_LEVEL = 0.2
+_WORN_SHARE = 0.05
+_LEAST_KNOWN_SHARE = 1 / 3  # Of the failures, to do without the lives of unknown age.
+
+
+@record("unknown_age")
+class UnknownAge:
+    """`predictor` learned from lives joined in service, with times from that moment.
+
+    `by_wear` and `by_time` are log likelihood ratios of new against in service: at each of
+    `wear_levels` on the monitor's gauge when first read, and for lasting each of `watched`.
+    """
+
+    predictor: Predictor
+    calibration: Calibration | None
+    wear_levels: Array
+    by_wear: Array
+    watched: Array
+    by_time: Array
+
+    @classmethod
+    def fit(
+        cls,
+        predictor: Predictor,
+        calibration: Calibration | None,
+        from_new: TrainingSet,
+        in_service: TrainingSet,
+        monitor: Monitor,
+    ) -> Self:
+        new = [monitor.first_wear(run.values) for run in from_new.runs if run.times[0] < _YOUNG]
+        by_wear = np.zeros(len(_WEAR_LEVELS))
+        if len(new) > 1 and monitor.gauge.any():
+            spread = max(float(np.std(new, ddof=1)), _LEAST_WEAR_SPREAD)
+            used = np.array([monitor.first_wear(run.values) for run in in_service.runs])
+            # The same kernel smooths both, so that their tails compare.
+            densities = [
+                stats.t.pdf(_WEAR_LEVELS[:, None], 10, np.array(levels), spread / 2).mean(axis=1)
+                for levels in (new, used)
+            ]
+            by_wear = np.log(densities[0] / densities[1])
+        lasting = [
+            LifeDistribution.fit(*d.lives).log_survival(_WATCHED) for d in (from_new, in_service)
+        ]
+        by_time = np.clip(lasting[0] - lasting[1], -_MOST_LOG_RATIO, _MOST_LOG_RATIO)
+        return cls(predictor, calibration, _WEAR_LEVELS, by_wear, _WATCHED, by_time)
+
+    def chance_new(self, first_wear: float | None, watched: float) -> float:
+        """The probability that the unit was new at its first reading."""
+        evidence = np.interp(watched, self.watched, self.by_time)
+        if first_wear is not None:
+            evidence += np.interp(first_wear, self.wear_levels, self.by_wear)
+        return float(expit(logit(_PRIOR_NEW) + evidence))
+
+
+def joined_in_service(data: TrainingSet) -> TrainingSet:
+    """The lives as they would look if first read at evenly spaced moments of their service."""
+    ends, _, entries = data.lives
+    starts = np.clip(_RUNS_IN_SERVICE / len(data.runs), *_STARTS_PER_LIFE)
+    spacing = float((ends - entries).mean() / starts)
+    phases = low_discrepancy(len(data.runs)) * spacing
+    pairs = zip(data.runs, phases.tolist(), strict=True)
+    return data.with_runs(late for run, phase in pairs for late in _joined(run, phase, spacing))
+
+
+def _joined(run: Run, phase: float, spacing: float) -> Iterator[Run]:
+    moments = np.arange(run.times[0] + phase, run.times[-1], spacing or 1.0)
+    for row in np.unique(run.times.searchsorted(moments)):
+        if (start := float(run.times[row])) < run.end:
+            rest: dict[str, Any] = vars(run.rows(slice(row, None))) | {
+                "times": run.times[row:] - start
+            }
+            yield replace(run, **rest, end=run.end - start, entry=0.0, mode=None)
+
+
+def of_trusted_age(data: TrainingSet, monitor: Monitor) -> TrainingSet:
+    """The runs whose age is known, and those of unknown age that can be taken for new."""
+    unknown = [run for run in data.runs if not run.age_known]
+    if not (unknown and monitor.gauge.any()):
+        return data
+    known = [run for run in data.runs if run.age_known]
+    young = [run for run in known if run.times[0] < _YOUNG]
+    levels = [monitor.first_wear(run.values) for run in (young if len(young) > 2 else unknown)]
+    low, middle = np.quantile(levels, [0.16, 0.5])  # Wear can only lengthen the upper tail.
+    limit = middle + max(_WORN_SDS * (middle - low), _WORN_LEVEL)
+    worn = {id(run) for run in unknown if monitor.first_wear(run.values) > limit}
+    enough = max(ENOUGH_FAILURES, _LEAST_KNOWN_SHARE * len(data.failures))
+    trusted, note = [run for run in data.runs if id(run) not in worn], ""
+    if len(worn) > _WORN_SHARE * len(unknown) and sum(run.failed for run in known) >= enough:
+        trusted = known
+    elif len(worn) > _WORN_SHARE * len(unknown):
+        note = " The others are taken for new, which may make lives seem short: give their starts."
+    if not worn or (data.failures and not any(run.failed for run in trusted)):
+        return data
+    note = (
+        f"{len(worn)} of the {len(unknown)} lives with no known start were worn when first read. "
+        f"{len(data.runs) - len(trusted)} teach only how wear leads to failure, not how long a "
+        f"unit lasts from new.{note}"
+    )
+    return replace(data, runs=tuple(trusted), notes=(*data.notes, note))

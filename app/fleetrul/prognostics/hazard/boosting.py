@@ -1,0 +1,118 @@
+"""Gradient-boosted trees for a rate, grown by LightGBM and kept as plain arrays."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fleetrul.arrays import Array, Indices
+from fleetrul.prognostics.trees.forest import Forest
+
+_SETTINGS = {
+    "objective": "poisson",
+    "learning_rate": 0.12,
+    "num_leaves": 8,
+    "max_depth": 4,
+    "min_data_in_leaf": 20,
+    # Random thresholds on random features smooth the hazard, which few failures need.
+    "extra_trees": True,
+    "feature_fraction": 0.5,
+    "max_bin": 63,
+    "max_delta_step": 2.0,  # The most that a leaf's Newton step may change the log rate.
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "verbose": -1,
+}
+_PATIENCE = 60  # Rounds without a better held-out likelihood, before boosting stops.
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonRows:
+    """`events` that happened where `expected` would have without the trees. Both are weighted."""
+
+    features: Array
+    events: Array
+    expected: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Boosted:
+    """Trees as LightGBM describes them, and the held-out loss before any and after each."""
+
+    trees: list[dict[str, Any]]
+    losses: Array
+
+    @classmethod
+    def fit(
+        cls,
+        rows: PoissonRows,
+        rounds: int,
+        penalty: float,
+        rising: Indices,
+        held_out: PoissonRows | None = None,
+    ) -> Self:
+        """`penalty` is in events: it shrinks each leaf as that many, as expected, would.
+
+        The rate never falls as a feature in `rising` rises.
+        """
+        if not (rounds and rows.events.any() and np.ptp(rows.features, axis=0).any()):
+            return cls([], np.zeros(1))
+        import lightgbm  # Slow to import, and not needed to serve.
+
+        settings = _SETTINGS | {
+            "lambda_l2": penalty,
+            "boost_from_average": False,
+            "monotone_constraints": np.isin(np.arange(rows.features.shape[1]), rising) * 1,
+            "feature_pre_filter": False,
+        }
+
+        def dataset(part: PoissonRows, like: Any = None) -> Any:
+            rates = part.events / part.expected
+            return lightgbm.Dataset(part.features, rates, like, part.expected, params=settings)
+
+        training = dataset(rows)
+        booster = lightgbm.Booster(settings, training)
+        losses, weight = [0.0], 0.0
+        if held_out and len(held_out.events):
+            booster.add_valid(dataset(held_out, training), "held out")
+            weight = losses[0] = float(held_out.expected.sum())
+        for _ in range(rounds):
+            if len(losses) - np.argmin(losses) > _PATIENCE:
+                break
+            # A round whose random splits gain nothing adds no tree, and the next may.
+            if not booster.update() and weight:
+                losses.append(booster.eval_valid()[0][2] * weight)
+        trees = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
+        return cls(trees, np.array(losses))
+
+    def forest(self) -> Forest:
+        """A leaf's `mean` is its addition to the log rate."""
+        nodes: list[tuple[int, float, int, int, float]] = []
+
+        def add(node: dict[str, Any]) -> int:
+            if "leaf_value" in node:
+                nodes.append((0, 0.0, len(nodes), len(nodes), node["leaf_value"]))
+            else:
+                children = add(node["left_child"]), add(node["right_child"])
+                nodes.append((node["split_feature"], node["threshold"], *children, 0.0))
+            return len(nodes) - 1
+
+        roots = np.array([add(tree) for tree in self.trees or [{"leaf_value": 0.0}]])
+        table = np.array(nodes)
+        return Forest(
+            roots=roots,
+            feature=table[:, 0].astype(np.int16),
+            threshold=table[:, 1],
+            children=table[:, 2:4].astype(np.int32),
+            mean=table[:, 4],
+            variance=np.zeros(0),
+            depth=int(str(_SETTINGS["max_depth"])),
+        )
+
+
+def best_rounds(fits: list[Boosted]) -> int:
+    """The number of trees with the least held-out loss over all the folds."""
+    longest = max(len(fit.losses) for fit in fits)
+    padded = [np.pad(fit.losses, (0, longest - len(fit.losses)), "edge") for fit in fits]
+    return int(np.sum(padded, axis=0).argmin())
