@@ -2,7 +2,9 @@
 
 import socket
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+
+from sqlalchemy import make_url
 
 
 class Proxy:
@@ -62,6 +64,14 @@ class Proxy:
                 sink.sendall(chunk)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)
+
+
+@contextmanager
+def behind_proxy(url):
+    """A proxy to the database at `url`, and the URL that leads through it."""
+    direct = make_url(url)
+    with Proxy((direct.host, direct.port or 5432)) as proxy:
+        yield proxy, direct.set(host="127.0.0.1", port=proxy.port).render_as_string(False)
 
 
 def _close(connection):

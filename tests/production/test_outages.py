@@ -11,7 +11,7 @@ from sqlalchemy import make_url
 from fleetrul.storage.database import open_database
 from tests.databases import empty_postgres
 from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
-from tests.production.proxy import Proxy
+from tests.production.proxy import behind_proxy
 from tests.servers import Server, eventually
 
 IMPATIENT = {"FLEETRUL_REQUEST_TIMEOUT_SECONDS": "2"}
@@ -61,13 +61,13 @@ def between(begin, end):
 def test_postgresql_unreachable_hung_and_full(postgres_server, tmp_path):
     with empty_postgres(postgres_server) as url:
         install_model(url)
-        direct = make_url(url)
-        with Proxy((direct.host, direct.port or 5432)) as proxy:
-            proxied = direct.set(host="127.0.0.1", port=proxy.port).render_as_string(False)
-            with Server(proxied, folder=tmp_path, env=IMPATIENT) as server:
-                ride_out(server, between(proxy.cut, proxy.mend), "cut", readable=False)
-                ride_out(server, between(proxy.freeze, proxy.mend), "hung", readable=False)
-                ride_out(server, postgresql_full(url), "full", readable=True)
+        with (
+            behind_proxy(url) as (proxy, proxied),
+            Server(proxied, folder=tmp_path, env=IMPATIENT) as server,
+        ):
+            ride_out(server, between(proxy.cut, proxy.mend), "cut", readable=False)
+            ride_out(server, between(proxy.freeze, proxy.mend), "hung", readable=False)
+            ride_out(server, postgresql_full(url), "full", readable=True)
 
 
 @contextmanager

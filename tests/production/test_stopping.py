@@ -2,13 +2,11 @@
 
 import json
 
-from sqlalchemy import make_url
-
 from fleetrul.service.ingestion.corrections import describe_unit
 from fleetrul.storage.database import open_database
 from tests.databases import empty_postgres
 from tests.production.fleet import FLEET, install_model, readings_of, running_units
-from tests.production.proxy import Proxy
+from tests.production.proxy import behind_proxy
 from tests.production.sockets import Upload, finishes_the_request_in_hand_and_takes_no_more
 from tests.servers import PATIENCE, Server
 
@@ -27,9 +25,7 @@ def test_the_request_in_hand_is_finished_and_stored(database_url, tmp_path):
 def test_with_the_database_hung_a_request_is_cut_off_with_a_503(postgres_server, tmp_path):
     with empty_postgres(postgres_server) as url:
         install_model(url)
-        direct = make_url(url)
-        with Proxy((direct.host, direct.port or 5432)) as proxy:
-            proxied = direct.set(host="127.0.0.1", port=proxy.port).render_as_string(False)
+        with behind_proxy(url) as (proxy, proxied):
             # A bulk load may wait ten times as long as the service has to stop.
             env = {"FLEETRUL_REQUEST_TIMEOUT_SECONDS": "1"}
             body = json.dumps(READINGS).encode().ljust(100_000)
