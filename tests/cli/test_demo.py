@@ -1,28 +1,29 @@
 import re
 import socket
+from datetime import UTC, datetime
 
+from fleetrul.client import Client
 from tests.command_line import fleetrul
 from tests.servers import Server
-
-FLEET = "/v1/fleets/pumps"
 
 
 def test_the_demo_is_live_and_leaves_nothing_behind(tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     own_database = f"sqlite:///{tmp_path / 'mine.db'}"
-    options = ("--pace", 0.01, "--method", "joint")
+    options = ("--pace", 0.5, "--method", "joint")
     env = {"TMPDIR": str(scratch)}
     with Server(own_database, *options, folder=tmp_path, env=env, command="demo") as demo:
         suggested = demo.wait_for(lambda: re.search(r"curl (\S+)\n", demo.log()), "a curl line")
         assert set(demo.http.get(suggested[1]).json()["modes"]) == {"bearing", "seal"}
-        assert demo.http.get(f"{FLEET}/accuracy").json()["units"] >= 16
-
-        def ask(route):
-            return demo.http.get(FLEET + route).json()
-
-        demo.wait_for(lambda: ask("/units/pump-48")["life"] > 1, "the broken pump's renewal")
-        demo.wait_for(lambda: ask("/accuracy?limit=1")["failures"] > 17, "another failure")
+        with Client(demo.url, "pumps") as service:
+            assert service.accuracy().units >= 20
+            kinds = {"risk", "silence"}
+            demo.wait_for(lambda: {alert.kind for alert in service.alerts()} == kinds, "alerts")
+            assert service.unit("P-130").status == "failed"
+            service.event("P-130", "renewed", datetime.now(UTC))
+            demo.wait_for(lambda: service.rul("P-130").readings, "the repaired pump to run")
+            assert service.rul("P-130").rul.lower > 300
         assert demo.stop() == 0
         assert "Warning" not in demo.log()
         assert "Traceback" not in demo.log()

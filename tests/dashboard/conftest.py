@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.dashboard.chromium import launch
+from tests.dashboard.pages import TIME_ZONE
 from tests.servers import PATIENCE
 
 
@@ -27,7 +28,7 @@ def errors():
 def page(browser, errors):
     hosts = set()
     with browser.new_context(
-        viewport={"width": 1280, "height": 900}, has_touch=True, timezone_id="Asia/Tokyo"
+        viewport={"width": 1280, "height": 900}, has_touch=True, timezone_id=TIME_ZONE
     ) as context:
         page = context.new_page()
         page.set_default_timeout(1000 * PATIENCE / 4)

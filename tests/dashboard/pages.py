@@ -5,6 +5,7 @@ import re
 import pytest
 
 HOSTILE = ['<img src=x onerror="alert(1)">', "=1+1", "a/b?c#d%e é'", "</script><b>x"]
+TIME_ZONE = "Asia/Tokyo"
 PHONE = {"width": 360, "height": 740}
 
 

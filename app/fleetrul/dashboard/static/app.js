@@ -86,7 +86,7 @@ async function viewOf(fleet, place, signal) {
     signal,
     ask,
     model,
-    measure: measureOf(model.card.data.time_unit),
+    measure: measureOf(model.card.data.time_unit, model.card.data.layout.running_when),
     modes: model.card.modes.map(({ name }) => name),
     preferences,
     period: new PlanningPeriod(preferences, model.card.data, first?.as_of != null),

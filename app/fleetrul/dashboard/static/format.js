@@ -78,7 +78,8 @@ export function dateRange(dates) {
 }
 
 /** The name of a model's measure of time, which the training files need not have given. */
-export const measureOf = (timeUnit) => timeUnit ?? UNNAMED_MEASURE;
+export const measureOf = (timeUnit, onlyWhileRunning = false) =>
+  timeUnit ? `${onlyWhileRunning ? "running " : ""}${timeUnit}` : UNNAMED_MEASURE;
 
 export const timesIn = (measure) => (measure === UNNAMED_MEASURE ? "" : `Times are in ${measure}.`);
 

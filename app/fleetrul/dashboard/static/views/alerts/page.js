@@ -65,7 +65,11 @@ export function alertStatus(alert) {
   const { status, reason, closed, acknowledged, note: remark } = alert;
   if (status === "open" && !acknowledged) return acknowledgement(alert);
   return [
-    badge(status === "open" ? "Acknowledged" : `Closed: ${spoken(reason)}`),
+    badge(
+      status === "open"
+        ? "Acknowledged"
+        : `Closed: ${reason === "renewed" ? "repaired" : spoken(reason)}`,
+    ),
     " ",
     h("span", { class: "note" }, dateTime(closed ?? acknowledged)),
     remark && h("span", { class: "remark" }, remark),

@@ -66,7 +66,7 @@ function controls({ modes }, feed, chosen, filter) {
     menu(label, choices, chosen[name], (value) => filter(name, value));
 
   const warning = select("warning", "Warnings", [
-    ["", "Any warnings or none"],
+    ["", "Warned or not"],
     ["any", "With warnings"],
     ["none", "No warnings"],
   ]);

@@ -14,14 +14,15 @@ import {
 } from "../../format.js";
 import { unitPlace } from "../../places.js";
 import { figure, modeName, note, spoken, table, text } from "../../widgets.js";
-import { urgency } from "../urgency.js";
+import { riskInWords, urgency } from "../urgency.js";
 
 const ATTRIBUTES_SHOWN = 3;
 const MARGIN = 1.15; // The scale runs a little past the planning period, to show its end.
 
 export function unitTable({ items, within, as_of: now }, { fleet, measure, modes, period }) {
   const { dated } = period;
-  const spanTo = (moment) => (new Date(moment) - new Date(now)) / 1000 / SECONDS_IN[measure];
+  const spanTo = (moment) =>
+    (new Date(moment) - new Date(now)) / 1000 / (SECONDS_IN.days / period.scale);
   const ahead = (item, end) =>
     dated && item.dates ? spanTo(item.dates[end]) : (item.rul?.[end] ?? 0);
   // One long tail must not squeeze every other unit into the corner.
@@ -49,7 +50,7 @@ export function unitTable({ items, within, as_of: now }, { fleet, measure, modes
   const columns = [
     text("Unit", (item) => name(item, fleet)),
     text("Urgency", (item) => urgency(item, item.risk)),
-    figure("Chance", ({ risk }) => risk != null && chance(risk)),
+    figure("Chance", (item) => item.risk != null && riskInWords(item, item.risk)),
     !dated && figure("Age", ({ time }) => measured(time)),
     figure(
       dated ? "Likely failure" : "Life left",

@@ -13,7 +13,10 @@ export function learnedCards({ model: { card: learned }, modes }) {
   const { comparison, choice, members = {}, ...details } = learned.details;
   const { sensors, conditions, attributes = [] } = learned.data;
   const shown = (values) =>
-    parameters(values, { names: [...sensors, ...conditions, ...attributes, ...modes], modes });
+    parameters(values, {
+      names: [...sensors, ...conditions, ...attributes, ...modes, ...Object.keys(members)],
+      modes,
+    });
   return [
     card(
       "half",
@@ -33,7 +36,7 @@ export function learnedCards({ model: { card: learned }, modes }) {
       "What the method learned",
       "Its fitted parameters. The method's page in the manual explains them.",
       shown(details),
-      Object.entries(members).map(([name, own]) => folded(name, shown(own))),
+      shown(members),
       Object.keys(learned.settings).length > 0 && folded("Settings", shown(learned.settings)),
     ),
   ];

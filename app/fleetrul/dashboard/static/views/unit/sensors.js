@@ -66,7 +66,12 @@ function charts(
     .filter(({ time }) => time != null)
     .map((event) => ({ ...event, time: parsed(event.time) }));
   const starts = idle.map(({ start }) => start);
-  const isIdle = (time) => time < idle[d3.bisectRight(starts, time) - 1]?.end;
+  // A span ends at the first reading that ran again, or at the last of all if none has.
+  const last = d3.max(Object.values(sensors), ({ times }) => parsed(times.at(-1)));
+  const isIdle = (time) => {
+    const end = idle[d3.bisectRight(starts, time) - 1]?.end;
+    return time < end || end >= last;
+  };
   const ranking = [...learned.sensors.map(({ sensor }) => sensor), ...learned.data.sensors];
   const series = d3
     .sort(Object.entries(sensors), ([name]) =>

@@ -16,11 +16,11 @@ import {
 } from "../../format.js";
 import { notice, stat, warnings } from "../../widgets.js";
 import { alertStatus } from "../alerts/page.js";
+import { riskInWords } from "../urgency.js";
 
 export function summary(prediction, { measure, period }) {
-  const { rul, within, modes, time, dates, readings, status, usage, last_seen: seen } = prediction;
+  const { rul, within, modes, time, dates, readings, status, last_seen: seen } = prediction;
   const level = `${percent(rul.level)} interval`;
-  const running = usage == null ? measure : `running ${measure}`;
   const ranked = Object.entries(modes).sort((a, b) => b[1] - a[1]);
   const odds = ranked.map(([name, probability]) => `${name} ${chance(probability)}`).join(", ");
   const by = within.until ? `, by ${date(within.until)}` : "";
@@ -28,15 +28,15 @@ export function summary(prediction, { measure, period }) {
   const age = stat(
     "Age",
     `${unknown ? "at least " : ""}${seen ? number(time) : measured(time)}`,
-    running,
+    measure,
     `${plural(readings, "reading")} in this life${seen ? `, the last on ${dateTime(seen)}` : ""}`,
   );
   const forecast = [
     dates && stat("Likely failure", failureDate(dates), "", `${level}: ${dateRange(dates)}`),
-    stat("Remaining life", lifeLeft(prediction), running, `${level}: ${lifeRange(prediction)}`),
+    stat("Remaining life", lifeLeft(prediction), measure, `${level}: ${lifeRange(prediction)}`),
     stat(
       "Chance of failure",
-      chance(within.probability),
+      riskInWords(prediction, within.probability),
       "",
       `within ${period.inWords(within.time)}${by}`,
     ),
