@@ -9,15 +9,17 @@ from urllib.parse import unquote
 from fastapi import Depends, Path, Query, Request
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 
-from fleetrul.data.timestamps import parse_timestamp
+from fleetrul.data.timestamps import parse_timestamp, unix_scale
 from fleetrul.errors import InputError
-from fleetrul.service.clocks import LARGEST_AGE, Instant
+from fleetrul.service.clocks import LARGEST_AGE, Instant, as_date
 from fleetrul.service.names import LONGEST_NAME, check_name, check_unit_id
 from fleetrul.service.runtime import Runtime
 
 FLEET = "/v1/fleets/{fleet}"
 UNIT = FLEET + "/units/{unit}"
 
+# Unix times in nanoseconds are beyond any age. Smaller ones are told apart by the model.
+_LATEST_NANOSECOND = 1e19
 _TIME_SCHEMA = {
     "anyOf": [
         {"type": "number", "minimum": 0, "maximum": LARGEST_AGE},
@@ -42,6 +44,12 @@ def _instant(given: Any) -> Instant:
             return Instant(parse_timestamp(given), dated=True)
         except InputError:
             raise ValueError("Give a number, or a timestamp such as 2024-01-31T14:30:00Z") from None
+    if (
+        type(given) in (int, float)
+        and LARGEST_AGE < given < _LATEST_NANOSECOND
+        and unix_scale(given)
+    ):
+        return as_date(Instant(given, dated=False))
     if type(given) not in (int, float) or not 0 <= given <= LARGEST_AGE:
         raise ValueError(f"Give an age between 0 and {LARGEST_AGE:g}, or a timestamp")
     return Instant(given + 0.0, dated=False)  # The sum also turns -0.0 into 0.0.

@@ -175,11 +175,11 @@ def all_stamps(connection: Connection, fleet: Fleet) -> tuple[Indices, Indices]:
 
 def as_text(column: ColumnElement[int]) -> ColumnElement[str]:
     """A column of whole numbers as one value, which is several times quicker to fetch than rows."""
-    return func.aggregate_strings(cast(column, Text), " ")
+    return func.aggregate_strings(cast(column, Text), ",")
 
 
 def from_text(numbers: str | None) -> Indices:
-    return np.fromstring(numbers or "", int, sep=" ")
+    return np.fromstring(numbers or "", int, sep=",")
 
 
 def overdue_units(fleet: Fleet, now: float, *columns: Any) -> Select[Any]:

@@ -10,13 +10,14 @@ import numpy as np
 from sqlalchemy import (
     ColumnElement,
     Connection,
-    exists,
+    Select,
     func,
     literal,
     select,
     tuple_,
     union_all,
 )
+from sqlalchemy.types import NullType
 
 from fleetrul.arrays import Indices
 from fleetrul.storage.curves import (
@@ -83,7 +84,7 @@ def list_units(
     """In the order of a stored figure or of names. A risk is not stored, so cannot be the order."""
     figure = _figure(selection)
     order = [units.c.name] if selection.sort == "unit" else [figure, units.c.name]
-    page = select(units.c.id).where(*_conditions(fleet, selection))
+    page = select(units.c.id).where(*_conditions(connection, fleet, selection))
     if after is not None:
         here, there = tuple_(*order), tuple_(*map(literal, after[-len(order) :]))
         page = page.where(here < there if selection.descending else here > there)
@@ -104,12 +105,14 @@ def listed_units(connection: Connection, ids: Sequence[int], selection: Selectio
 
 
 def selected_ids(connection: Connection, fleet: Fleet, selection: Selection) -> Indices:
-    query = select(as_text(units.c.id)).where(*_conditions(fleet, selection))
+    query = select(as_text(units.c.id)).where(*_conditions(connection, fleet, selection))
     return np.sort(from_text(connection.scalar(query)))
 
 
 def count_units(connection: Connection, fleet: Fleet, selection: Selection) -> int:
-    query = select(func.count()).select_from(units).where(*_conditions(fleet, selection))
+    query = (
+        select(func.count()).select_from(units).where(*_conditions(connection, fleet, selection))
+    )
     return connection.execute(query).scalar_one()
 
 
@@ -170,11 +173,9 @@ def _figure(selection: Selection) -> ColumnElement[float]:
     return units.c.lower if selection.sort == "lower" else units.c.median
 
 
-def _silent(fleet: Fleet, now: float) -> ColumnElement[bool]:
-    return units.c.id.in_(overdue_units(fleet, now, units.c.id).where(~HEARD_SINCE))
-
-
-def _conditions(fleet: Fleet, selection: Selection) -> list[ColumnElement[Any]]:
+def _conditions(
+    connection: Connection, fleet: Fleet, selection: Selection
+) -> list[ColumnElement[Any]]:
     conditions = [units.c.fleet_id == fleet.id]
     if selection.status != "all":
         conditions.append(units.c.status == selection.status)
@@ -185,26 +186,39 @@ def _conditions(fleet: Fleet, selection: Selection) -> list[ColumnElement[Any]]:
     if selection.max_median is not None:
         conditions.append(units.c.median <= selection.max_median)
     if selection.warning is not None:
-        conditions.append(_has_warning(fleet, selection.warning, selection.now))
-    return conditions + [_has_value(fleet, *wanted) for wanted in selection.attributes.items()]
+        conditions.append(_has_warning(connection, fleet, selection.warning, selection.now))
+    return conditions + [
+        _has_value(connection, fleet, *wanted) for wanted in selection.attributes.items()
+    ]
 
 
-def _has_warning(fleet: Fleet, code: str, now: float) -> ColumnElement[bool]:
+def _has_warning(
+    connection: Connection, fleet: Fleet, code: str, now: float
+) -> ColumnElement[bool]:
     codes = units.c.warning_codes
     if code not in (SILENT, "any", "none"):
         return codes.contains(f" {code} ", autoescape=True)
-    silent = _silent(fleet, now)
+    silent = _one_of(connection, overdue_units(fleet, now, units.c.id).where(~HEARD_SINCE))
     return {SILENT: silent, "any": (codes != "") | silent, "none": (codes == "") & ~silent}[code]
 
 
-def _has_value(fleet: Fleet, name: str, values: Sequence[str]) -> ColumnElement[bool]:
+def _has_value(
+    connection: Connection, fleet: Fleet, name: str, values: Sequence[str]
+) -> ColumnElement[bool]:
     spellings = set(values)
     for value in values:
         with suppress(ValueError):
             spellings.add(f"{float(value):.15g}")
-    table = unit_attributes.alias()
-    holders = select(table.c.unit_id).filter_by(fleet_id=fleet.id, name=name)
-    matching = units.c.id.in_(holders.where(table.c.value.in_(spellings)))
-    if "" not in values:
-        return matching
-    return matching | ~exists().where(table.c.unit_id == units.c.id, table.c.name == name)
+    holders = select(unit_attributes.c.unit_id).filter_by(fleet_id=fleet.id, name=name)
+    if "" in values:
+        return ~_one_of(connection, holders.where(unit_attributes.c.value.not_in(spellings)))
+    return _one_of(connection, holders.where(unit_attributes.c.value.in_(spellings)))
+
+
+def _one_of(connection: Connection, ids: Select[Any]) -> ColumnElement[bool]:
+    """PostgreSQL gets the ids themselves. Without statistics it would query anew for each unit."""
+    if connection.dialect.name == "sqlite":
+        return units.c.id.in_(ids)
+    found = connection.scalar(select(as_text(ids.subquery().c[0])))
+    untyped = literal("{" + (found or "") + "}", NullType())
+    return units.c.id.bool_op("=")(func.any(untyped))

@@ -46,9 +46,11 @@ def reason_in_words(
     if rule.within is None or risk is None:
         silence = span_in_words(outlook.now - last_seen)
         return f"{name} has sent no reading since {in_words(last_seen)}, {silence} ago."
-    when = f"within {rule.within:,.12g} {time_unit or 'time units'}"
-    if not np.isnan(last_seen):
-        when += f", by {moment(outlook.now + rule.within * outlook.seconds):%Y-%m-%d}"
+    if np.isnan(last_seen):
+        when = f"within {rule.within:,.12g} {time_unit or 'time units'}"
+    else:
+        span = rule.within * outlook.seconds
+        when = f"within {span_in_words(span)}, by {moment(outlook.now + span):%Y-%m-%d}"
     message = f"{name} has a chance of {_percent(risk)} of failing {when}."
     if outlook.silent[row]:
         message += f" It has been silent since {in_words(last_seen)}."

@@ -12,12 +12,14 @@ from fleetrul.service.models import FleetModel
 from fleetrul.service.prediction.refresher import refresh_unit
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage import ranking, tallies
+from fleetrul.storage.statements import chunks
 
 SMALL_FLEET = 500
 """Up to this many units, a request brings the fleet up to date before it answers."""
 
 _SECONDS_TO_CATCH_UP = 3.0
 _FEW_STALE_UNITS = 8
+_UNITS_AT_ONCE = 50
 
 
 def catch_up(predictor: UnitPredictor, fleet: str) -> None:
@@ -30,9 +32,11 @@ def catch_up(predictor: UnitPredictor, fleet: str) -> None:
     if not names or len(names) > most:
         return
     deadline = time.monotonic() + _SECONDS_TO_CATCH_UP
-    for name in names:
+    for some in chunks(names, _UNITS_AT_ONCE):
         if time.monotonic() < deadline:
-            refresh_unit(predictor, fleet, name)
+            for long_lived in predictor.refresh(fleet, some):
+                if time.monotonic() < deadline:
+                    refresh_unit(predictor, fleet, long_lived)
     with suppress(UnavailableError):  # On a full disk the list can still be read.
         predictor.cache.save()
 

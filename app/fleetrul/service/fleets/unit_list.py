@@ -171,6 +171,8 @@ def unit_page(
             elif group_by:
                 ids = ranking.selected_ids(connection, found.fleet, selection)
                 counts = grouping.sums(grouping.of(ids))
+            elif after is None and len(rows) <= limit:
+                counts = np.array([len(rows)])
             elif selection.narrowed:
                 counts = np.array([ranking.count_units(connection, found.fleet, selection)])
             else:

@@ -1,5 +1,6 @@
 """A unit's remaining life: as a few figures, as a whole distribution, and as a time to act."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -73,10 +74,10 @@ def unit_distribution(
 def unit_decision(
     assessment: Assessment, risk: float, planned_cost: float | None, unplanned_cost: float | None
 ) -> unit_responses.UnitDecision:
-    rul, calendar, cheapest = assessment.prediction.rul, assessment.calendar, None
+    rul, cheapest = assessment.prediction.rul, None
     if planned_cost is not None and unplanned_cost is not None:
         best = cheapest_repair(rul, assessment.prediction.time, planned_cost, unplanned_cost)
-        date = calendar.date(best.time / calendar.share) if calendar else None
+        date = _repair_date(assessment, best.time, best.risk)
         cheapest = unit_responses.CheapestRepair(
             time=rounded(best.time),
             date=None if best.run_to_failure else date,
@@ -87,14 +88,24 @@ def unit_decision(
         )
     elif planned_cost is not None or unplanned_cost is not None:
         raise InputError("Give both planned_cost and unplanned_cost, or neither.")
+    wait = latest_repair(rul, risk)
     latest = unit_responses.LatestRepair(
         risk=risk,
-        time=rounded(latest_repair(rul, risk)),
-        date=calendar.date(latest_repair(assessment.calendar_rul, risk)) if calendar else None,
+        time=rounded(wait),
+        date=_repair_date(assessment, wait, risk),
     )
     return unit_responses.UnitDecision(
         **assessment.heading(), latest=latest, cheapest=cheapest, usage=assessment.hours_a_day
     )
+
+
+def _repair_date(assessment: Assessment, wait: float, risk: float) -> datetime | None:
+    """The date by which the unit has run that risk, which is earlier if its use varies."""
+    if (calendar := assessment.calendar) is None:
+        return None
+    if calendar.use is None or not calendar.use.weeks or not wait:
+        return calendar.date(wait / calendar.share)
+    return calendar.date(float(assessment.calendar_rul.quantile(risk)))
 
 
 def _curves(rul: RulDistribution, times: Array, level: float) -> dict[str, Any]:
