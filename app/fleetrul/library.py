@@ -146,7 +146,8 @@ class Model:
     def fold(self, state: State, time: float, sensors: Mapping[str, float | None]) -> State:
         """A new state that includes one more reading, later than those already in `state`.
 
-        `time` is the unit's age. A sensor that is absent, None or NaN is missing.
+        `time` is the unit's age. A sensor that is absent, None or NaN is missing. If the model
+        counts running time, so does `time`, and a reading whose signal says idle changes nothing.
         """
         arrays, time = self._own(state), _finite(time, "time", least=0)
         if time <= state._last_time:
@@ -158,6 +159,8 @@ class Model:
             raise InputError("sensors must be a mapping from names to numbers.")
         match = match_sensors([str(name) for name in sensors], self._model)
         given = dict(zip(match.names, sensors.values(), strict=True))
+        if self._is_idle(given):
+            return state
         values = [_reading(given.get(name), name) for name in self._model.columns]
         arrays = self._model.update(arrays, np.array([time]), np.array([values]))
         return State(self._model, arrays, time, match.warnings)
@@ -175,6 +178,15 @@ class Model:
             _rul=found.rul,
             more_than=None if found.more_than is None else rounded(found.more_than),
         )
+
+    def _is_idle(self, sensors: Mapping[str, Any]) -> bool:
+        rule = self._model.layout.running
+        if rule is None or (signal := sensors.get(rule.column)) is None:
+            return False
+        if isinstance(signal, str | bool):
+            return not rule.accepts(str(signal))
+        number = _reading(signal, rule.column)
+        return not (math.isnan(number) or rule.holds(np.array(number)))
 
     def _own(self, state: State) -> inner_state.State:
         if not isinstance(state, State):

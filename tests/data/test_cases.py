@@ -40,6 +40,12 @@ def test_a_column_like_an_outcome_stops_the_reading_and_its_flag_settles_it(colu
     assert all(unit.failed for unit in read(frame, ignore=column.meta.output_name())[0].units)
 
 
+def test_marks_of_repaired_failures_under_another_name_stop_the_reading():
+    frame = FLEET.with_columns(Downtime=TIME == 9)
+    with pytest.raises(InputError, match="--failed 'Downtime=true'"):
+        read(frame)
+
+
 @pytest.mark.parametrize("name", ["failure_date", "Ausfalldatum"])
 def test_a_date_of_failure(name, tmp_path):
     frame = FLEET.with_columns(

@@ -87,7 +87,8 @@ class Layout:
     `failed` is a column, or "column=value". `keep` names columns that are sensors whatever they
     look like, and `left_out` those that training found no use for. `date_order` to `sheet` settle
     what a file leaves ambiguous. Of the `attributes`, training found `text_attributes` to be
-    labels and the others to be numbers. The options from `tags` on are for a plant's exports.
+    labels and the others to be numbers. The options from `tags` on are for a plant's exports,
+    and `had_events` says that a log cut the training data into lives.
     """
 
     unit: str | None = None
@@ -114,6 +115,7 @@ class Layout:
     failure_when: str | None = None
     renewal_when: str | None = None
     sampling: Sampling | None = None
+    had_events: bool = False
 
     @property
     def running(self) -> Condition | None:
@@ -157,7 +159,7 @@ class Layout:
         return {
             name: list(value) if isinstance(value, tuple) else str(value)
             for name, value in vars(self).items()
-            if value and name != "sampling"
+            if value and name not in ("sampling", "had_events")
         }
 
     def over(self, remembered: Self) -> Self:
@@ -167,7 +169,7 @@ class Layout:
         return replace(remembered, **chosen | both)
 
 
-_LEARNED = ("left_out", "text_attributes", "sampling")
+_LEARNED = ("left_out", "text_attributes", "sampling", "had_events")
 LAYOUT_OPTIONS = tuple(f.name for f in fields(Layout) if f.name not in _LEARNED)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from fleetrul.data.assembly.assets import Assets, assemble
-from fleetrul.data.assembly.doubts import report_outcomes, warn_of_doubts
+from fleetrul.data.assembly.doubts import report_outcomes, warn_of_absent_records, warn_of_doubts
 from fleetrul.data.assembly.extraction import NO_FLAGS, read_inputs
 from fleetrul.data.assembly.lives import histories_of, without_stray_modes
 from fleetrul.data.assembly.merging import merged
@@ -92,18 +92,14 @@ def _read(sources: Sequence[Any], request: Request) -> Histories:
             else "The sensors have no values."
         )
     if request.model is None:
-        layout = with_running_share(layout, request)
+        cut = bool(request.records.events) and len(assets.lives) > len(assets.readings.unit_ids)
+        layout = replace(with_running_share(layout, request), had_events=cut)
         if any(life.start is not None for life in assets.lives) and layout.running:
             histories = histories_of(assets, layout, request)  # Ages before the log use the share.
         histories = replace(histories, layout=layout)
     if request.outcomes:
         report_outcomes(histories, request)
-    if assets.readings.stamped and not layout.start and request.remembered.start:
-        request.report.warn(
-            "no_start",
-            f'The model counts age from "{request.remembered.start}", which is not here. Age is '
-            "counted from each unit's first reading.",
-        )
+    warn_of_absent_records(assets, request)
     return histories
 
 

@@ -46,6 +46,7 @@ _PATTERNS = {
     f"|({_SPELT_OUT})(count|no|number|index|id|run|inservice)?)",
     "start": "(start|install|installation|commissioning|inservice)(date|time)"
     "|start|(started|installed|commissioned)(at|on)?",
+    "entry": f"(entry|entered|truncation)(age|time|{_ANY_MEASURE})?|(age|{_ANY_MEASURE})atentry",
     "failed": "(is|has|machine)?(failed|failure|fail|broken)(flag|event|indicator)?",
     "censored": "(is|right)?(censored|suspended)",
     "maybe failed": "(machine|unit|end|final)?(status|state|event|outcome)|label|target|fault",

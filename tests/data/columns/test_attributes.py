@@ -88,3 +88,11 @@ def test_the_age_is_unknown_for_timestamps_with_no_start():
     started = dated.with_columns(installed=pl.when(NUMBER == 0).then(pl.date(2023, 1, 1)))
     known = [[u.facts.age_known for u in read(f)[0].units[:2]] for f in (FLEET, dated, started)]
     assert known == [[True, True], [False, False], [True, False]]
+
+
+def test_a_life_table_may_say_from_what_age_each_unit_was_watched():
+    table = pl.DataFrame({"id": range(60), "lifetime": LIVES, "entry_age": LIVES // 3, "failed": 1})
+    histories, _ = read(table)
+    assert ([unit.entry for unit in histories.units], histories.columns) == ([*LIVES // 3], ())
+    with pytest.raises(InputError, match="must be from 0 to its time"):
+        read(table.with_columns(entry_age=99))

@@ -77,7 +77,7 @@ def test_every_layout_gives_the_true_lives_and_is_read_again_for_predicting(layo
     assert (found, len(histories.sensors), codes(report)) == (PLANT.lives(), 2, [])
     running, report = read_running([path], model_of(histories))
     assert {unit.unit for unit in running.units} == {unit.asset for unit in histories.units}
-    assert codes(report) == []
+    assert codes(report) == ["no_events"]
 
 
 def test_one_units_tags_are_read_by_the_models_sensors():

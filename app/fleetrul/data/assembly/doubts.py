@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fleetrul.data.assembly.assets import Assets
 from fleetrul.data.columns.outcomes import AT_LAST_ROW
 from fleetrul.data.histories import Histories
 from fleetrul.data.load_options import Request
@@ -37,6 +38,23 @@ def warn_of_doubts(histories: Histories, request: Request) -> None:
     if not request.records.events:
         _warn_of_stray_rows(histories, request.report)
         _warn_of_unlabelled_units(histories, request.report)
+
+
+def warn_of_absent_records(assets: Assets, request: Request) -> None:
+    """Warn if what told training where lives begin is not given now."""
+    remembered, readings = request.remembered, assets.readings
+    if readings.stamped and remembered.start and not readings.layout.start:
+        request.report.warn(
+            "no_start",
+            f'The model counts age from "{remembered.start}", which is not here. Age is counted '
+            "from each unit's first reading.",
+        )
+    if remembered.had_events and readings.stamped and not request.records.events:
+        request.report.warn(
+            "no_events",
+            "The model was trained with --events, and none are given, so each unit's readings are "
+            "read as one life. Pass the log if any unit was repaired or renewed in this time.",
+        )
 
 
 def _check_for_running_units(histories: Histories) -> None:

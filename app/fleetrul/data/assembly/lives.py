@@ -13,9 +13,11 @@ from fleetrul.data.histories import Calendar, Histories, History, UnitFacts
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_options import Request
 from fleetrul.data.load_report import AssetSummary, LifeSummary
-from fleetrul.data.names import find
+from fleetrul.data.names import find, shortened
 from fleetrul.data.plant.alignment import Aligned, Aligner
 from fleetrul.data.timestamps import ages_since, format_timestamp, seconds_per
+from fleetrul.data.vocabulary import role_of
+from fleetrul.errors import InputError
 
 # A failure within this many steps of a life's last reading is taken to be at that reading.
 _STEPS_AT_LAST_READING = 1.5
@@ -29,7 +31,6 @@ def histories_of(assets: Assets, layout: Layout, request: Request) -> Histories:
         wanted = (*request.model.columns, *layout.measured)
         columns = tuple(name for name in columns if find(name, wanted))
     aligner = Aligner(layout, columns, readings.stamped) if layout.aligns else None
-    life_table = len(readings) == len(readings.unit_ids)
     is_plant = layout.aligns or bool(request.records.events) or len(lives) > len(readings.unit_ids)
     readings.report.assets.clear()
     units = []
@@ -44,10 +45,28 @@ def histories_of(assets: Assets, layout: Layout, request: Request) -> Histories:
         if request.outcomes and is_plant:
             _summarise(assets, life, found, layout)
         if len(found.times) or not request.outcomes:
-            history = _history(assets, life, found, end, request)
-            units.append(replace(history, entered=0.0) if life_table else history)
+            units.append(_history(assets, life, found, end, request))
     attributes = tuple(dict.fromkeys(name for unit in units for name in unit.facts.attributes))
-    return Histories(columns, tuple(units), layout=layout, attributes=attributes)
+    histories = Histories(columns, tuple(units), layout=layout, attributes=attributes)
+    return _as_life_table(histories, request) if len(readings) == len(lives) else histories
+
+
+def _as_life_table(histories: Histories, request: Request) -> Histories:
+    """A unit with one row was watched from new, or from the age in a column such as "entry"."""
+    entry = next((name for name in histories.columns if role_of(name) == "entry"), None)
+    units = []
+    for unit in histories.units:
+        age = np.nan_to_num(histories.values_of(unit, (entry,))[0, 0]) if entry else 0.0
+        if not 0 <= age <= unit.times[0]:
+            raise InputError(
+                f'Unit "{shortened(unit.unit)}" has {age:g} in "{entry}", the age from which it '
+                f"was watched. That must be from 0 to its time, {unit.times[0]:g}."
+            )
+        units.append(replace(unit, entered=float(age)))
+    if entry:
+        request.report.left_out[entry] = "the age from which each unit was watched"
+    sensors = tuple(name for name in histories.columns if name != entry)
+    return replace(histories, units=tuple(units)).arranged(sensors)
 
 
 def _as_they_are(assets: Assets, life: Life, layout: Layout) -> tuple[Aligned, float]:

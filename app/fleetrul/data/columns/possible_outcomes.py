@@ -4,6 +4,8 @@ Without an outcome every unit is taken to fail at its last row, which is the wor
 """
 
 import re
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,11 +24,71 @@ from fleetrul.errors import InputError
 
 # An outcome has a few codes: one for each way to fail or to leave service.
 _MOST_CODES = 8
+# A measurement shows more values than that within its first rows.
 _FIRST_ROWS = 1000
 _NEARLY_ALL = 0.8
-_FAILURE_LABEL = re.compile(
-    "fail|broke|dead|died|scrap|defect|censor|surviv|" + "$|^".join(RUNNING_WORDS)
-)
+_OUTCOME_ROLES = ("maybe failed", "maybe running")
+_FAILURE_WORD = re.compile("fail|broke|breakdown|downtime")
+_OUTCOME_LABEL = re.compile(f"dead|died|scrap|defect|censor|surviv|^({'|'.join(RUNNING_WORDS)})$")
+# The labels of a column of which it matters only whether a cell is filled.
+_FILLED = ("",)
+
+
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """A column's label `codes`, sorted by unit and time. `lasts` are the units' last rows."""
+
+    name: str
+    labels: tuple[str, ...]
+    codes: Indices
+    lasts: Indices
+    numeric: bool
+
+    @cached_property
+    def changes(self) -> Indices:
+        """The rows after which the code changes within a unit."""
+        return np.setdiff1d(np.flatnonzero(np.diff(self.codes)), self.lasts)
+
+    @cached_property
+    def usual(self) -> int | None:
+        """The code on which nearly all units start, if there is one."""
+        starts = np.bincount(self.codes[np.append(0, self.lasts[:-1] + 1)] + 1)
+        return int(starts.argmax()) - 1 if starts.max() >= _NEARLY_ALL * len(self.lasts) else None
+
+    @property
+    def parts_units(self) -> bool:
+        """Units end on different codes, and none changes more than once."""
+        once = len(np.unique(np.searchsorted(self.lasts, self.changes))) == len(self.changes)
+        return once and len(np.unique(self.codes[self.lasts])) > 1
+
+    @property
+    def speaks_of_failure(self) -> bool:
+        return any(_FAILURE_WORD.search(key(text)) for text in (self.name, *self.labels))
+
+    @property
+    def is_outcome(self) -> bool:
+        if not self.parts_units:  # Marks of failures that were repaired are rare among the rows.
+            rare = 0 < np.mean(self.codes != self.usual) < 1 - _NEARLY_ALL
+            few = not self.numeric or (len(self.labels) <= 2 and self.labels != _FILLED)
+            running_on = self.usual in self.codes[self.lasts]
+            return bool(rare and few and running_on and self.speaks_of_failure)
+        named = sounds_like_outcome(self.name) or role_of(self.name) in _OUTCOME_ROLES
+        if (
+            named
+            or self.speaks_of_failure
+            or any(_OUTCOME_LABEL.search(key(n)) for n in self.labels)
+        ):
+            return True
+        if not len(self.changes) or (self.numeric and self.labels == _FILLED):
+            return False
+        on_last_rows = bool(np.isin(self.changes + 1, self.lasts).all())
+        like_a_mark = on_last_rows or not self.numeric or len(self.labels) <= 2
+        return like_a_mark and self.usual in self.codes[self.lasts]
+
+    @property
+    def is_yes_or_no_by_unit(self) -> bool:
+        answers = {key(name) for name in self.labels} <= {*YES, *NO}
+        return answers and len(self.lasts) > 2 and self.parts_units and not len(self.changes)
 
 
 def check_for_outcomes(
@@ -34,26 +96,23 @@ def check_for_outcomes(
 ) -> None:
     """Refuse a free column on which some units end one way and the rest another."""
     table, order = columns.table, None
-    spoken_for = set(columns.named_like("condition", "maybe condition", "index"))
-    for column in columns.named_like(*{role_of(name) for name in columns.free}):
-        dated = holds_timestamps(table, column)
-        few = table.frame[column].head(_FIRST_ROWS).n_unique() <= _MOST_CODES + 1
-        if column in spoken_for or not (few or dated or not holds_numbers(table, column)):
+    roles = {role_of(name) for name in columns.free} - {"condition", "maybe condition", "index"}
+    for column in columns.named_like(*roles):
+        dated, numeric = holds_timestamps(table, column), holds_numbers(table, column)
+        if numeric and table.frame[column].head(_FIRST_ROWS).n_unique() > _MOST_CODES + 1:
             continue
         order = np.lexsort((times, units.codes)) if order is None else order
         labels = read_labels(table, column)
-        if len(labels.names) > _MOST_CODES or dated:  # Only whether it is filled can tell.
-            labels = Labels(("",), np.minimum(labels.codes, 0))
+        if len(labels.names) > _MOST_CODES or dated:
+            labels = Labels(_FILLED, np.minimum(labels.codes, 0))
         lasts = np.flatnonzero(np.diff(units.codes[order], append=-1))
-        codes = labels.codes[order]
-        if len(np.unique(codes[lasts])) < 2:
-            continue
-        usual = _usual_start(codes, lasts)
-        ends = dated and _dates_ends(columns, column, order[lasts], times)
-        if ends or _is_outcome(columns, column, labels, codes, lasts, usual):
+        course = _Course(column, labels.names, labels.codes[order], lasts, numeric)
+        ends = dated and course.parts_units and _dates_ends(columns, column, order[lasts], times)
+        life_table = len(lasts) == len(order)
+        if ends or course.is_outcome or (life_table and course.is_yes_or_no_by_unit):
+            usual = course.usual if len(course.changes) else None
             raise InputError(f"{table.source}: {_question(column, labels, usual, dated)}")
-        yes_or_no = {key(name) for name in labels.names} <= {*YES, *NO}
-        if len(lasts) > 2 and yes_or_no and not len(_changes(codes, lasts)):
+        if course.is_yes_or_no_by_unit:
             report.warn("possible_outcome", _question(column, labels, None, dated))
 
 
@@ -66,49 +125,11 @@ def _dates_ends(columns: Columns, column: str, lasts: Indices, times: Array) -> 
     return bool(np.nanmedian(ahead) > -SECONDS_PER["days"])
 
 
-def _changes(codes: Indices, lasts: Indices) -> Indices:
-    """The rows after which the code changes within a unit."""
-    return np.setdiff1d(np.flatnonzero(np.diff(codes)), lasts)
-
-
-def _usual_start(codes: Indices, lasts: Indices) -> int | None:
-    """The code on which nearly all units start, if there is one."""
-    starts = np.bincount(codes[np.append(0, lasts[:-1] + 1)] + 1)
-    return int(starts.argmax()) - 1 if starts.max() >= _NEARLY_ALL * len(lasts) else None
-
-
-def _is_outcome(
-    columns: Columns, column: str, labels: Labels, codes: Indices, lasts: Indices, usual: int | None
-) -> bool:
-    changes = _changes(codes, lasts)
-    once = len(np.unique(np.searchsorted(lasts, changes))) == len(changes)
-    named = sounds_like_outcome(column) or role_of(column) in ("maybe failed", "maybe running")
-    worded = any(_FAILURE_LABEL.search(key(name)) for name in labels.names)
-    numeric = holds_numbers(columns.table, column) and labels.names != ("",)
-    if once and (named or worded):
-        return True
-    if (
-        usual is None
-        or not len(changes)
-        or (labels.names == ("",) and holds_numbers(columns.table, column))
-    ):
-        return False
-    at_the_end = bool(np.isin(changes + 1, lasts).all())
-    if once:
-        return usual in codes[lasts] and (at_the_end or not numeric or len(labels.names) <= 2)
-    # Marks of failures that were repaired are rare among the rows.
-    return (
-        (named or worded)
-        and len(labels.names) <= 2 + worded * _MOST_CODES
-        and bool(np.mean(codes != usual) < 1 - _NEARLY_ALL)
-    )
-
-
 def _question(column: str, labels: Labels, usual: int | None, dated: bool) -> str:
     well = [name for name in labels.names if name and says_no_failure(name)]
     well += [labels.names[usual]] if usual is not None and usual >= 0 else []
     others = [name for name in labels.names if name not in well]
-    if labels.names == ("",):
+    if labels.names == _FILLED:
         flag, shown = (column if dated else f"{column}!="), "filled for some units"
     else:
         sure = well or usual == -1
