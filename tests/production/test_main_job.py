@@ -51,7 +51,7 @@ def test_from_files_to_a_ranked_fleet_and_a_backup(postgres_server, tmp_path, mo
     pl.read_csv("history.csv").write_parquet("history.parquet")
     pl.read_csv("running.csv").write_excel("running.xlsx")
     # The suite tests every method on the pinned versions. Between them, these use every library.
-    methods = ("snr", "trees", "auto") if ON_LOWEST else ("joint",)
+    methods = ("snr", "hazard", "auto") if ON_LOWEST else ("joint",)
 
     with empty_postgres(postgres_server) as url:
         monkeypatch.setenv("FLEETRUL_DATABASE_URL", url)
