@@ -45,6 +45,10 @@ Cap = Annotated[
     float | None,
     typer.Option(callback=_positive, metavar="N", help="Also use the mean of min(RUL, N)."),
 ]
+Within = Annotated[
+    str | None,
+    typer.Option(metavar="N,M", help="Horizons for the probability of failure, such as 90,365."),
+]
 Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Worker processes. Default: one per core.")
 ]

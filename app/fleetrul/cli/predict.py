@@ -1,11 +1,18 @@
 """`fleetrul predict`: each unit's remaining life, as CSV."""
 
-from typing import Annotated
-
 import typer
 
 from fleetrul.cli.console import showing_progress, warn
-from fleetrul.cli.options import Cap, Files, Fleet, Level, Version, tell_reading, with_layout
+from fleetrul.cli.options import (
+    Cap,
+    Files,
+    Fleet,
+    Level,
+    Version,
+    Within,
+    tell_reading,
+    with_layout,
+)
 from fleetrul.data.export import csv_text
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_options import Records
@@ -26,10 +33,7 @@ def predict(
     records: Records,
     level: Level = 0.9,
     cap: Cap = None,
-    within: Annotated[
-        str | None,
-        typer.Option(metavar="N,M", help="Add the probability of failure within each of these."),
-    ] = None,
+    within: Within = None,
     version: Version = None,
 ) -> None:
     """Print each unit's remaining life at its last reading, as CSV. Nothing is stored."""

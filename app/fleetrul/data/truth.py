@@ -12,7 +12,7 @@ from fleetrul.data.columns.unit_ids import read_labels, units_from_column
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing, natural_order, shortened
-from fleetrul.data.tables.numbers import read_finite, require_filled
+from fleetrul.data.tables.numbers import read_numbers, require_filled
 from fleetrul.data.tables.opening import open_table
 from fleetrul.data.tables.table import Source, Table
 from fleetrul.data.vocabulary import role_of
@@ -22,7 +22,10 @@ _EXPECTED = 'Give the columns "unit" and "rul", or one number a line in the orde
 
 
 class Truth(NamedTuple):
-    """Each unit's remaining life after its last reading, and its failure mode where known."""
+    """Each unit's remaining life after its last reading, and its failure mode where known.
+
+    A remaining life of infinity outlasts every horizon.
+    """
 
     rul: Array
     modes: tuple[str | None, ...]
@@ -49,7 +52,7 @@ def read_truth(path: Path | str, units: Sequence[str]) -> Truth:
     if len(named or others) != 1:
         raise InputError(f"{path} has the columns {listing(table.frame.columns)}. {_EXPECTED}")
     [column] = named or others
-    rul = read_finite(table, column)
+    rul = read_numbers(table, column)
     require_filled(table, column, np.isnan(rul), "a remaining life")
     if (rul < 0).any():
         place = table.place(int(rul.argmin()), column)

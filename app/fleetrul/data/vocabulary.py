@@ -79,6 +79,7 @@ _EVENT_PATTERNS = {
     "|timestamp|datetime|cycle|age)|malf(unction)?start|(date|time)offailure",
     "installed": "(install(ation)?|commissioning|inservice)(date|time)"
     "|(installed|commissioned)(at|on)?",
+    "dated": "(reported|raised|created|occurred|notified|completed|closed)(on|at)?|.+date",
     "kind": "(event|order|work|job|maintenance|activity|notification|wo)?(type|kind|category|class)"
     "|event|action|activity|job",
     "cause": "(failure|fault|fail|root)?(mode|cause)(code)?|(failure|fault)(type|code|class)"

@@ -41,6 +41,7 @@ LOGS = {
         "Raised"
     ),
     "a date of completion too": ORDERS.select(Done=RAISED + timedelta(days=9)).hstack(ORDERS),
+    "a spreadsheet's day numbers": ORDERS.with_columns(RAISED.dt.epoch("s") / 86400 + 25569),
     "raised twice": pl.concat([ORDERS, ORDERS.with_columns(RAISED + timedelta(hours=2))]),
     "overhauled after each breakdown": pl.concat(
         [ORDERS, BREAKDOWNS.with_columns(RAISED + timedelta(hours=20), Type=pl.lit("overhaul"))]

@@ -19,7 +19,7 @@ from fleetrul.data.timestamps import (
     parse_timestamps,
     unix_scale,
 )
-from fleetrul.data.vocabulary import measure_of, role_of
+from fleetrul.data.vocabulary import event_role_of, measure_of, role_of
 from fleetrul.errors import InputError
 
 _TIME_OF_DAY = re.compile(r"(1899-12-3[01] )?\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.I)
@@ -150,7 +150,8 @@ def _counts(table: Table, column: str, unix: bool) -> tuple[Array, bool]:
     in_era = per_second and per_second == unix_scale(known.max())
     if per_second and in_era and measure_of(column) in (None, "seconds"):
         return np.round(numbers / per_second, 6), True
-    if role_of(column) in ("calendar", "start") and len(known):
+    is_date = role_of(column) in ("calendar", "start") or event_role_of(column) == "dated"
+    if is_date and len(known):
         if "date" in key(column) and 19_000_101 <= known.min() <= known.max() <= 21_001_231:
             digits = pl.Series(numbers, nan_to_null=True).cast(pl.Int64).cast(pl.String)
             texts = digits.str.replace(r"(\d{4})(\d\d)(\d\d)", "${1}-${2}-${3}")

@@ -124,6 +124,7 @@ def _times(side: SideTable, dated: bool, request: Request) -> tuple[str | None, 
     if dated:
         found = [n for n in names if holds_timestamps(table, n) and event_role_of(n) != "installed"]
         found = [*filter(None, [time_of_day_column(table)])] or found or named
+        found = found or [name for name in names if event_role_of(name) == "dated"]
     else:
         lives = [n for n in names if names_a_lifetime(n) or event_role_of(n) == "failed at"]
         found = lives or named
