@@ -4,13 +4,12 @@ import sqlite3
 from collections import Counter
 from contextlib import closing
 
-from sqlalchemy import make_url
 from standardwebhooks import Webhook
 
 from tests.command_line import fleetrul
 from tests.databases import empty_postgres
 from tests.production.fleet import FLEET, install_model, readings_of, running_units
-from tests.production.proxy import Proxy
+from tests.production.proxy import behind_proxy
 from tests.receiver import HANG, Receiver
 from tests.scraping import total
 from tests.servers import Server, eventually
@@ -74,17 +73,14 @@ def test_replicas_call_once_and_a_hung_receiver_delays_no_other(
 def test_the_gauges_outlast_the_database(postgres_server, tmp_path):
     with empty_postgres(postgres_server) as url:
         install_model(url)
-        direct = make_url(url)
-        with Proxy((direct.host, direct.port or 5432)) as proxy:
-            proxied = direct.set(host="127.0.0.1", port=proxy.port).render_as_string(False)
-            with Server(proxied, folder=tmp_path) as server:
+        with behind_proxy(url) as (proxy, proxied), Server(proxied, folder=tmp_path) as server:
 
-                def alerting():
-                    return total(server.http.get("/metrics").text, "fleetrul_units_alerting")
+            def alerting():
+                return total(server.http.get("/metrics").text, "fleetrul_units_alerting")
 
-                start_alerts(server, 2)
-                eventually(lambda: alerting() == 2, "the alerts", pause=0.3)
-                for outage in (proxy.freeze, proxy.cut):
-                    outage()
-                    assert [alerting(), alerting()] == [2, 2]
-                proxy.mend()
+            start_alerts(server, 2)
+            eventually(lambda: alerting() == 2, "the alerts", pause=0.3)
+            for outage in (proxy.freeze, proxy.cut):
+                outage()
+                assert [alerting(), alerting()] == [2, 2]
+            proxy.mend()

@@ -5,6 +5,7 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from fleetrul.evaluation.metrics import Accuracy, Band
+from fleetrul.evaluation.risk import RiskReport
 from fleetrul.methods.card import CoveragePoint, ModelCard
 from fleetrul.schemas.unit_responses import (
     LAST_SEEN,
@@ -168,8 +169,8 @@ class ScoredFailure(BaseModel):
     accuracy: Accuracy
 
 
-class ServiceAccuracy(BaseModel):
-    """Predictions replayed over the lives that most recently failed in service."""
+class ServiceAccuracy(RiskReport):
+    """Predictions replayed over the lives in service: the latest failures, and running ones."""
 
     fleet: str
     failures: int = Field(description="All failures that have readings.")

@@ -6,6 +6,7 @@ import pytest
 
 from fleetrul.methods.model import Model
 from fleetrul.service.fleets import curve_cache, export
+from fleetrul.service.fleets.stored_lives import stored_histories
 from tests.services import PUMPS, Fleet, changed, codes, rows_of, stamped, trained
 
 LIVES = {f"Pümp_{n}": rows_of(PUMPS.life_of(100 + n)) for n in range(10)}
@@ -191,6 +192,13 @@ def test_a_median_beyond_the_data_is_marked_everywhere(fleet, monkeypatch):
     assert row["more_than"] == "24"
 
 
+def test_stored_lives_keep_their_attributes_for_training(loaded):
+    histories = stored_histories(loaded.runtime.database, loaded.name)
+    facts = {life.unit: life.facts.attributes for life in histories.units}
+    assert set(histories.attributes) == {"site", "life"}
+    assert (facts["Pümp_3"], facts["gappy"]) == ({"site": "North", "life": 1}, {})
+
+
 def test_an_empty_fleet_has_empty_answers(fleet):
     assert fleet.get("/forecast")["upper"] == 0
     assert fleet.get("/accuracy")["overall"] is None
@@ -225,6 +233,11 @@ def test_accuracy_scores_failures_with_the_version_then_in_use(fleet):
     assert found["overall"]["predictions"] == 1 + first["accuracy"]["predictions"]
     assert {item["version"] for item in fleet.get("/accuracy", version=2)["items"]} == {2}
     assert (found["warnings"], fleet.get("/accuracy", limit=1)["failures"]) == ([], 2)
+    scored = fleet.get("/accuracy", within=["10,20", "30"])
+    assert [score["horizon"] for score in scored["risk"]] == [10, 20, 30]
+    assert scored["verdict"]
+    for within in ("soon", "nan", "0"):
+        fleet.get("/accuracy", 422, within=within)
 
 
 def test_a_failure_at_a_mistaken_time_does_not_distort_the_accuracy(fleet):

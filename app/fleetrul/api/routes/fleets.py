@@ -6,7 +6,7 @@ from typing import IO, Annotated, Literal
 
 from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fleetrul.api.openapi import api_router
 from fleetrul.api.parameters import FLEET, At, Cursor, FleetName, Level, Name, Service, Within
@@ -133,13 +133,18 @@ async def get_forecast(
 async def get_accuracy(
     service: Service,
     fleet: FleetName,
+    within: Annotated[
+        list[float],
+        BeforeValidator(lambda given: [part for text in given for part in text.split(",")]),
+        Query(default_factory=list, description="The horizons of the risk scores: `90,365`."),
+    ],
     version: Annotated[
         int | None, Query(ge=1, description="By default, the one in use at each failure.")
     ] = None,
     limit: Annotated[int, Query(ge=1, le=1000, description="The latest failures.")] = 100,
 ) -> ServiceAccuracy:
-    """Error and coverage on the units that have failed in service."""
-    return await service.slow.run(service.scorer.score, fleet, version, limit)
+    """How well the risks, and the remaining lives of units that failed, have held in service."""
+    return await service.slow.run(service.scorer.score, fleet, version, limit, within)
 
 
 async def _export(service: Runtime, fleet: str, wanted: ListRequest) -> Response:

@@ -1,21 +1,19 @@
-"""The lives that the service has stored, as histories to train on or to score."""
+"""The lives that the service has stored, as histories to train on."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from fleetrul.data.histories import Histories, History
+from fleetrul.data.histories import Histories
 from fleetrul.data.layout import Layout
 from fleetrul.data.names import find, match_attributes
 from fleetrul.methods.model import Model
-from fleetrul.service.clocks import ages_in
 from fleetrul.service.models import ModelCache
-from fleetrul.service.prediction.model_inputs import read_history, respelt, values_for
+from fleetrul.service.prediction.model_inputs import read_history, respelt
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import find_fleet
-from fleetrul.storage.readings import Reading, Span, read_pages
+from fleetrul.storage.readings import Span, read_pages
 from fleetrul.storage.units import Life, Unit, fleet_lives
 
 
@@ -77,24 +75,3 @@ def _new_attributes(layout: Layout, units: Sequence[Unit]) -> dict[str, bool]:
             if not find(name, (*layout.attributes, *layout.ignore)):
                 labels[name] = labels.get(name, False) or isinstance(value, str)
     return labels
-
-
-def readings_of(connection: Connection, unit: Unit, life: Life) -> list[Reading]:
-    """A life's readings up to its end. A feed with timestamps may have run on beyond that."""
-    span = Span(unit.id, life.number, last=math.inf if life.ended is None else life.ended)
-    return [reading for page in read_pages(connection, span) for reading in page]
-
-
-def history_of(
-    unit: Unit, life: Life, readings: Sequence[Reading], model: Model, columns: tuple[str, ...]
-) -> History:
-    end = readings[-1].time if life.ended is None else life.ended
-    ages = ages_in(life, [*(reading.time for reading in readings), end], model.layout.time_unit)
-    return History(
-        unit=unit.name if life.number == 1 else f"{unit.name} (life {life.number})",
-        times=ages[:-1],
-        values=values_for(readings, model, columns),
-        failed=life.failed,
-        mode=life.failure_mode if life.failed else None,
-        ended=float(ages[-1]) if ages[-1] > ages[-2] else None,
-    )
