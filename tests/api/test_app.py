@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 from sqlalchemy import event
 
-from fleetrul.data.assembly.extraction import readings_from_files
 from fleetrul.data.histories import History
+from fleetrul.data.loading import read_assets
 from tests.command_line import fleetrul
 from tests.services import Fleet, offline, rows_of, running, trained
 
@@ -28,7 +28,7 @@ def test_fd001_posted_agrees_with_predict_before_and_after_a_restart(database_ur
 
     with running(database_url) as http:
         fleet = Fleet(http, name="e")
-        table = readings_from_files([test])
+        table = read_assets([test]).readings
         for index, unit in enumerate(table.unit_ids):
             own = table.unit_index == index
             rows = rows_of(History(unit, table.times[own], table.values[own]), table.columns)
