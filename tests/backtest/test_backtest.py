@@ -2,9 +2,8 @@
 
 import json
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 
-import numpy as np
 import polars as pl
 import pytest
 
@@ -12,40 +11,12 @@ from fleetrul.backtest import results
 from fleetrul.backtest.costs import Prices
 from fleetrul.storage.model_format import dump_model
 from fleetrul.training.recipes import load_recipe
+from tests.backtest.plant import DAYS, FIRST_DAY, RULES, as_tags, flags, plant
 from tests.command_line import fleetrul
 
-FIRST_DAY, DAYS = datetime(2024, 1, 1), 240
 AS_OF = FIRST_DAY + timedelta(days=150)
 WITHIN = 240
-RULES = {"running_when": "Running=ON", "failure_when": "Type=Breakdown"}
 TRAINING = {"method": "latent", "folds": 0}
-
-
-def plant(seed=0, pumps=6):
-    """A row a day for each pump, with its true life; and an order two hours after each failure."""
-    random, rows, orders = np.random.default_rng(seed), [], []
-    for pump in range(pumps):
-        age, life, number = 0, random.integers(40, 70), 1
-        for day in range(DAYS):
-            when, running = FIRST_DAY + timedelta(days=day, hours=6), day % 7 != 6
-            age += running
-            wear = (1 + 9 * (age / life) ** 2) * running + random.normal(0, 0.1)
-            heat = (60 + 20 * (age / life) ** 2) * running + random.normal(0, 0.5)
-            rows.append((f"P<{pump}>", when, number, "ON" if running else "OFF", wear, heat))
-            if age == life:
-                orders.append((f"P<{pump}>", when + timedelta(hours=2), "Breakdown"))
-                age, life, number = 0, random.integers(40, 70), number + 1
-    names = ["unit", "timestamp", "life", "Running", "Wear", "Heat"]
-    return (
-        pl.DataFrame(rows, schema=names, orient="row"),
-        pl.DataFrame(orders, schema=["Equipment", "Reported", "Type"], orient="row"),
-    )
-
-
-def as_tags(readings):
-    values = readings.with_columns(pl.col("Wear", "Heat").round(3).cast(pl.String))
-    values = values.unpivot(["Running", "Wear", "Heat"], index=["unit", "timestamp"])
-    return values.select("timestamp", "value", tag=pl.format("{}.{}", "unit", "variable"))
 
 
 READINGS, ORDERS = plant()
@@ -138,9 +109,8 @@ def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     as_tags(READINGS).write_csv("historian.csv")
     ORDERS.write_csv("orders.csv")
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in (RULES | TRAINING).items()]
-    flags += ["--events=orders.csv", f"--as-of={AS_OF.date()}", f"--within={WITHIN}"]
-    return lambda *more: fleetrul("backtest", "historian.csv", *flags, *more)
+    given = flags(RULES | TRAINING | {"events": "orders.csv", "as_of": AS_OF, "within": WITHIN})
+    return lambda *more: fleetrul("backtest", "historian.csv", *given, *more)
 
 
 def test_plain_wear_is_foreseen_and_acting_on_it_saves(command, tmp_path):
