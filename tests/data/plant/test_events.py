@@ -201,3 +201,11 @@ def test_the_present_life_of_an_asset_that_is_down_or_just_renewed():
         ("P-102", False, True),
         ("P-103", False, False),
     ]
+
+
+def test_an_export_that_ends_within_the_first_idle_scan_begins_no_life():
+    pump, raised = BREAKDOWNS.row(0)[:2]
+    rows = HISTORIAN.filter(pl.col("Tag").str.starts_with(pump), pl.col("Time") < raised)
+    rows = rows.filter((pl.col("Value") != "OFF") | (pl.col("Time") < raised - timedelta(hours=6)))
+    log = ORDERS.filter(raised >= RAISED, Equipment=pump).with_columns(RAISED - timedelta(hours=6))
+    assert read(rows, events=log, **RULES)[0].units[-1].failed

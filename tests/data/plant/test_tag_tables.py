@@ -214,3 +214,8 @@ def test_patterns():
     for text in ("{sensor}", "{unit}{sensor}", "{unit}.{unit}"):
         with pytest.raises(InputError, match="not a pattern"):
             TagPattern.parse(text)
+
+
+def test_a_row_with_no_tag_is_refused(tmp_path):
+    with pytest.raises(InputError, match='line 2, column "Tag" is empty'):
+        read(saved(tmp_path, HISTORIAN.with_columns(Tag=None)))

@@ -12,7 +12,7 @@ from fleetrul.data.plant.events import Event
 
 # A work order is raised within about a day of the stop. On a test rig whose whole record lasts
 # days, that would span several lives, so it is also held to a share of the record.
-_ORDER_DELAY, _DELAY_SHARE = 86_400.0, 0.05
+ORDER_DELAY, _DELAY_SHARE = 86_400.0, 0.05
 
 
 class Piece(NamedTuple):
@@ -35,7 +35,7 @@ class Timeline:
     @property
     def delay(self) -> float:
         """How long before or after a stop its work order may be dated."""
-        return self.dated * min(_ORDER_DELAY, _DELAY_SHARE * float(self.times[-1] - self.times[0]))
+        return self.dated * min(ORDER_DELAY, _DELAY_SHARE * float(self.times[-1] - self.times[0]))
 
     def at_the_stop(self, event: Event) -> Event:
         """An event dated while the unit ran, moved to the longest stop that began close to it."""
@@ -58,8 +58,11 @@ class Timeline:
         if first >= last or self.signal is None:
             return first < last
         times, running = self.signal
-        begin, end = np.searchsorted(times, self.times[[first, last - 1]], "right")
-        return bool(running[max(begin - 1, 0) : end].any())
+        begin = int(np.searchsorted(times, self.times[first]))
+        end = int(np.searchsorted(times, self.times[last - 1], "right"))
+        # A signal that is logged on change may have said "running" before these rows.
+        on_change = 2 * np.count_nonzero(running[1:] != running[:-1]) >= len(running) - 1
+        return bool(running[max(begin - on_change, 0) : end].any())
 
 
 def cut(timeline: Timeline, events: Sequence[Event]) -> list[Piece]:

@@ -36,7 +36,7 @@ from fleetrul.data.vocabulary import measure_of, role_of
 from fleetrul.errors import InputError
 from fleetrul.progress import track
 
-__all__ = ["Readings", "read_inputs", "readings_from_bytes", "readings_from_files"]
+__all__ = ["Readings", "read_inputs", "readings_from_bytes"]
 
 NO_FLAGS = Layout()
 _MANY_FILES = 200
@@ -54,16 +54,6 @@ def readings_from_bytes(
     request = Request(layout, model.layout, model, strict=True)
     table = open_table(content, Source(source, request.layout, request.report, largest))
     return _from_table(table, request, None).with_a_column_each(largest)
-
-
-def readings_from_files(
-    sources: Sequence[Any],
-    model: Trained | None = None,
-    layout: Layout = NO_FLAGS,
-    remembered: Layout = NO_FLAGS,
-) -> Readings:
-    request = Request(layout, model.layout if model else remembered, model)
-    return read_inputs(sources, request).with_a_column_each(LARGEST_BYTES)
 
 
 def read_inputs(sources: Sequence[Any], request: Request) -> Readings:

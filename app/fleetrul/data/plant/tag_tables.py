@@ -63,7 +63,7 @@ def find_tag_rows(columns: Columns, request: Request) -> TagRows | None:
     if not values or not names or find(values[0], [*columns.sensors, *flags.keep]):
         return None
     names = [name for name in names if not table.frame[name].dtype.is_numeric()]
-    varied = next((n for n in names if (table.frame[n] != table.frame[n][0]).any()), None)
+    varied = next((n for n in names if table.frame[n].n_unique() > 1), None)
     if not names:
         return None
     tag = varied or names[0]
