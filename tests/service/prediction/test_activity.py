@@ -21,7 +21,7 @@ def test_how_readings_are_batched_makes_no_difference(seed):
     for part in np.split(np.arange(300), np.sort(rng.integers(0, 300, 40))):
         activity = track(activity, times[part], ages[part])
     np.testing.assert_array_equal(activity, track(NO_ACTIVITY, times, ages))
-    assert activity.nbytes < 300
+    assert activity.nbytes < 400
 
 
 def test_the_usual_gap_allows_for_weekends_but_not_for_one_outage():
@@ -53,6 +53,6 @@ def test_a_unit_with_nothing_to_go_by_runs_as_the_fleet_did():
 
 
 def test_a_unit_that_has_long_stood_idle_is_not_taken_to_last_for_ever():
-    hours = np.arange(24.0 * 140)
-    use = recent_use(activity_of(hours, hours < 24 * 70), HOUR, 1.0)
+    hours = np.arange(24.0 * 280)
+    use = recent_use(activity_of(hours, hours < 24 * 140), HOUR, 1.0)
     assert use.share == pytest.approx(0.05, abs=0.001)

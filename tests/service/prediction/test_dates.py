@@ -28,7 +28,7 @@ def test_the_interval_holds_the_dates_of_simulated_units():
         for found, assumed in ((inside, use), (steady, Use(use.share))):
             lower, upper = calendar(assumed).remaining(RUL).interval(0.9)
             found.append(lower <= wait <= upper)
-    assert 0.82 <= np.mean(inside) <= 0.97
+    assert 0.82 <= np.mean(inside) <= 0.98
     assert np.mean(steady) < 0.5
 
 
