@@ -1,11 +1,10 @@
 """Peters et al.: the simulation of section 6 at its three noise levels, and FD003 (section 7).
 
-Each simulated figure is with the paper's settings and then, in brackets, with our defaults.
+A pair of figures is with the paper's settings and then, in brackets, with our defaults.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,12 @@ from benchmarks.papers.turbofans import Turbofans
 from fleetrul.data.histories import Histories, History
 from fleetrul.methods.model import Model
 from fleetrul.prognostics.modes.discovery import label_modes, with_modes
-from fleetrul.prognostics.modes.mode_sensors import mixture_sample, penalty_grid, selected_sensors
+from fleetrul.prognostics.modes.mode_sensors import (
+    mixture_sample,
+    penalty_grid,
+    score_clusters,
+    selected_sensors,
+)
 from fleetrul.prognostics.modes.regression_mixture import choose_penalty, fit_mixture
 from fleetrul.prognostics.preparation.conditioning import Conditioner
 from fleetrul.training.options import TrainingOptions
@@ -151,27 +155,27 @@ def _right(groups) -> str:
 def _turbofans(data: Path) -> Iterator[Row]:
     whole = Turbofans.load(data, "FD003")
     fleet = with_published_sensors(whole)
-    discovered = np.array([run.mode for run in label_modes(fleet.training_set(), 2).runs])
-    recipe = partial(fleet.trained, "mixture-fd003")
-    models = {
-        "the paper's start and penalty": recipe(),
-        "its penalty, from discovered labels": recipe(start="directions"),
-        "its start, penalty cross-validated": recipe(penalty=None, lasso_share=None),
-        "our defaults": train_model(whole.train, TrainingOptions("mixture")),
-    }
-    for case, model in models.items():
-        modes = model.card.details["modes"]
-        kept = _kept(np.array([list(mode["coefficient_norms"].values()) for mode in modes]))
-        agreement = np.mean(discovered == model.library.modes)
-        penalty = "{penalty:.4f}, {lasso_share:g}".format(**model.card.settings)
-        yield Row(
-            f"FD003, {case}: penalty; sensors selected", "0.1089, 1; 10, 8", f"{penalty}; {kept}"
-        )
-        yield Row(
-            f"FD003, {case}: labels that agree with the direction of wear; life error",
-            "not given; plot only",
-            f"{max(agreement, 1 - agreement):.0%}; {whole.life_error(model):.1%}",
-        )
+    discovered = label_modes(fleet.training_set(), 2)
+    unknown = np.zeros(len(discovered.failures), dtype=bool)
+    clustered = with_modes(discovered, score_clusters(discovered, unknown), ())
+    for case, start in (("k-means", clustered), ("discovered labels", discovered)):
+        sample = mixture_sample(start, unknown, use_directions=False)
+        tuned = choose_penalty(sample, penalty_grid(None, None, len(unknown)))
+        for how, penalty in (("the paper's", (0.1089, 1.0)), ("our cross-validated", tuned)):
+            kept = _kept(fit_mixture(sample, *penalty).sensor_norms(sample)[0])
+            yield Row(
+                f"FD003, EM from {case}: {how} penalty; sensors selected",
+                "0.1089, 1; 10, 8",
+                f"{penalty[0]:.4f}, {penalty[1]:g}; {kept}",
+            )
+
+    models = fleet.trained("mixture-fd003"), train_model(whole.train, TrainingOptions("mixture"))
+    modes = np.array([run.mode for run in discovered.runs])
+    shares = [np.mean(modes == model.library.modes) for model in models]
+    ours = "{:.0%} ({:.0%})".format(*(max(share, 1 - share) for share in shares))
+    yield Row("FD003: labels that agree with the direction of wear", "not given", ours)
+    ours = "{:.1%} ({:.1%})".format(*map(whole.life_error, models))
+    yield Row("FD003: life error", "plot only", ours)
 
 
 def _departures(data: Path) -> Iterator[Row]:
