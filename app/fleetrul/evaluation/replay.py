@@ -63,9 +63,10 @@ def replay_failures(
     spaced = _spaced(histories, failures, max(budget, _FEWEST_PER_LIFE * len(failures)))
     for history, counts, weights in track(spaced, "Replaying lives", len(failures)):
         # A life that the spacing skips still has its errors scored, with no weight as a risk.
-        extra = [len(history.times)] * to_last_reading or [1] * (history.times[0] < history.end)
-        if extra and (extra[0] not in counts if to_last_reading else not len(counts)):
-            counts, weights = np.append(counts, extra), np.append(weights, 0.0)
+        skipped = not len(counts) and history.times[0] < history.end
+        if len(history.times) not in counts if to_last_reading else skipped:
+            counts = np.append(counts, len(history.times) if to_last_reading else 1)
+            weights = np.append(weights, 0.0)
         if len(counts):
             replays.append(_replay(model, histories, history, counts, weights))
     return replays

@@ -133,8 +133,7 @@ def _for_unknown_age(
     joined = joined_in_service(every_life)
     if len({run.unit for run in joined.failures}) < _FOLDS_IN_SERVICE:
         return None
-    name = "trees" if joined.sensors and joined.mostly_failed else "hazard"
-    method = get_method(name if main.sensor_weights() or main.attribute_names() else "lifetime")
+    method = get_method("hazard" if main.sensor_weights() or main.attribute_names() else "lifetime")
     options = replace(options, folds=_FOLDS_IN_SERVICE)
     predictor, calibration, _ = _fit_calibrated(method, method.settings(), joined, options)
     return UnknownAge.fit(predictor, calibration, from_new, joined, monitor)
