@@ -71,7 +71,7 @@ def unavailable_to_anyone(error: errors.UnavailableError) -> Response:
 
 
 def invalid_fields(error: ValidationError, place: tuple[int | str, ...]) -> RequestValidationError:
-    """Pydantic's verdict on the part of a request at `place`."""
+    """Pydantic's first few errors in the part of a request at `place`."""
     faults = error.errors(include_url=False, include_input=False)[:_MOST_FIELDS_NAMED]
     return RequestValidationError([{**f, "loc": (*place, *f["loc"])} for f in faults])
 

@@ -36,6 +36,7 @@ _SECONDS_TO_CLOSE = 8
 _SECONDS_UNTIL_WORKER_IS_HUNG = 60
 # Longer than clients and load balancers keep an idle connection, so that they close it first.
 _KEEP_ALIVE_SECONDS = 75
+# Connections that may wait to be accepted, as when every feed reconnects after a restart.
 _BACKLOG = 2048
 # A thread that waits for Python's lock gets it in 1 ms, not 5, while another computes.
 _THREAD_SWITCH_SECONDS = 0.001

@@ -11,6 +11,7 @@ from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 _PLACEHOLDERS = {int: "N", float: "NUMBER", Path: "FILE"}
+# Longer flags get a line of their own, which leaves 50 of 80 columns for the descriptions.
 _WIDEST_FIRST_COLUMN = 28
 
 

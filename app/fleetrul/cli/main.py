@@ -5,7 +5,6 @@ import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +14,7 @@ from fleetrul.cli.console import say
 from fleetrul.cli.help import with_plain_help
 from fleetrul.errors import FleetrulError, UnavailableError
 
-_NAMES = (
+COMMANDS = (
     "demo",
     "start",
     "train",
@@ -35,7 +34,6 @@ _NAMES = (
     "retention",
     "db",
 )
-COMMANDS = tuple(name for name in _NAMES if find_spec(f"fleetrul.cli.{name}"))
 
 
 class _CommandsOnDemand(TyperGroup):

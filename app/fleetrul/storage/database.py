@@ -17,9 +17,11 @@ from fleetrul.storage import postgresql
 from fleetrul.storage.schema import latest_revision, migrate, stored_revision
 from fleetrul.storage.statements import execute_directly
 
+# How long a SQLite write waits for another: just under the default request timeout.
 _LOCK_WAIT_SECONDS = 25
 # Room for every thread of a serving process at once.
 _POOL = {"pool_size": 8, "max_overflow": 6, "pool_timeout": 10}
+# SQLite's write-ahead log grows with a bulk load, and is cut back to this afterwards.
 _LARGEST_IDLE_LOG_BYTES = 64 << 20
 # Any other part of a URL's query may be a secret, such as `password` or `sslpassword`.
 _SHOWN_QUERY = ("host", "port", "dbname", "user", "service")

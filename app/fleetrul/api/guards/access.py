@@ -70,9 +70,9 @@ class AccessGuard:
             return None
         # Metrics matter most when the database is down, so the last known keys serve them.
         is_scrape = scope["path"] == "/metrics"
-        patience = _SCRAPE_WAIT_SECONDS if is_scrape else self.settings.request_timeout_seconds
+        timeout = _SCRAPE_WAIT_SECONDS if is_scrape else self.settings.request_timeout_seconds
         try:
-            ring = await self.keys.ring(patience)
+            ring = await self.keys.ring(timeout)
         except UnavailableError as error:
             if not is_scrape:
                 return unavailable_to_anyone(error)
@@ -123,13 +123,13 @@ class RecentKeys:
         self._expires = 0.0
         self.last_known = keys.ring()
 
-    async def ring(self, patience: float) -> KeyRing:
+    async def ring(self, timeout: float) -> KeyRing:
         if time.monotonic() < self._expires:
             return self.last_known
         if self._query is None or self._query.done():
             self._query = asyncio.create_task(self._read())
-        if not (await asyncio.wait([query := self._query], timeout=patience))[0]:
-            raise UnavailableError(f"The database did not answer within {patience:g} s.")
+        if not (await asyncio.wait([query := self._query], timeout=timeout))[0]:
+            raise UnavailableError(f"The database did not answer within {timeout:g} s.")
         return query.result()
 
     async def _read(self) -> KeyRing:

@@ -19,6 +19,7 @@ _log = logging.getLogger("fleetrul.requests")
 _request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 _ACCEPTABLE_ID = re.compile(r"[\w.:=-]{1,128}", re.ASCII)
 _PROBES = ("/healthz", "/readyz", "/metrics")
+# Logged when the client left before any answer, as nginx does.
 _NO_ANSWER = 499
 
 
