@@ -74,3 +74,11 @@ def test_too_few_units_is_bad_input(tmp_path):
     code, _, err = fleetrul("sensors", path)
     assert code == 2
     assert "two or more units" in err
+
+
+def test_a_fleet_with_no_sensors_is_told_what_it_can_do(tmp_path):
+    path = tmp_path / "lives.csv"
+    path.write_text("unit,age,failed\n" + "".join(f"u{n},{20 + n},{n % 2}\n" for n in range(9)))
+    code, _, err = fleetrul("sensors", path)
+    assert code == 2
+    assert "nothing to rank" in err

@@ -26,6 +26,8 @@ def test_the_report_is_one_file_that_draws_offline_and_keeps_names_as_text(page,
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Evaluation of {HOSTILE}")
     expect(page.get_by_role("heading", name="Worst:")).to_contain_text(HOSTILE)
     expect(page.get_by_text("The model was trained on 8 of these 8 units")).to_be_visible()
+    expect(page.get_by_text(evaluation.figures.verdict)).to_be_visible()
+    expect(page.get_by_role("heading", level=2).first).to_contain_text("Risk of failing soon")
     life_error = f"{evaluation.figures.life_error_percent:.2f}%"
     expect(page.get_by_role("row", name="Life error")).to_contain_text(life_error)
     assert page.locator("img").count() == 0

@@ -5,11 +5,13 @@ import re
 from dataclasses import replace
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from fleetrul.client import Client
-from fleetrul.data.layout import FailureRule
+from fleetrul.data.histories import Histories, History, UnitFacts
+from fleetrul.data.layout import FailureRule, Layout
 from fleetrul.data.simulation import SENSORS, Simulation
 from fleetrul.methods.registry import METHOD_NAMES
 from fleetrul.service.models import store_model
@@ -261,15 +263,6 @@ def test_the_health_chart_agrees_with_the_headline_or_says_why(
     expect(card(page, "Health index")).to_contain_text(words)
 
 
-def test_a_median_beyond_the_data_is_shown_as_more_than(page, visit):
-    rewrite(page, "**/rul?*", lambda prediction: prediction.update(more_than=12.0))
-    rewrite(page, "**/units?*", lambda page: [i.update(more_than=12.0) for i in page["items"]])
-    visit("?search=pump-01")
-    expect(page.get_by_role("row", name="pump-01")).to_contain_text("more than 12")
-    listed(page).click()
-    expect(stat(page, "Remaining life")).to_have_text("more than 12")
-
-
 def test_what_every_method_learned_is_shown_in_words_tables_and_plots(page, server):
     histories = Simulation(units=10, modes=2, life=25, noise=0.6).histories(labelled=True)
     # `auto` is in the demo's tests, and the penalties spare `exposure` its search.
@@ -307,6 +300,47 @@ def test_events_are_recorded_at_an_age_and_a_refusal_is_explained(page, visit, s
     expect(card(page, "Failures and repairs")).to_contain_text("70 cycles")
     (life,) = service.unit("mine").lives
     assert (life.status, life.ended, life.mode) == ("failed", 70, "seal")
+
+
+def test_a_young_fleet_with_attributes_and_no_sensors(page, server):
+    random = np.random.default_rng(0)
+    makes = {HOSTILE[0]: 150, "sound_make": 900}
+    lives = [(make, scale * random.weibull(2)) for make, scale in makes.items() for _ in range(150)]
+    units = tuple(
+        History(
+            f"u{n}",
+            np.array([min(life, 100.0)]),
+            np.empty((1, 0)),
+            life < 100,
+            entered=0.0,
+            facts=UnitFacts({"make": make}),
+        )
+        for n, (make, life) in enumerate(lives)
+    )
+    layout = Layout(attributes=("make",), text_attributes=("make",))
+    histories = Histories((), units, layout=layout, attributes=("make",))
+    model = train_model(histories, TrainingOptions("hazard", folds=2))
+    with Client(server.url, "cards") as client:
+        client.upload_model(dump_model(model))
+        for name, make in zip(("weak", "sound"), makes, strict=True):
+            client.post(name, {"time": 60, "sensors": {}, "attributes": {"make": make}})
+    page.goto(f"{server.url}/#/fleets/cards")
+    expect(listed(page)).to_have_text(["weak", "sound"])
+    expect(page.get_by_role("row", name="more than").last).to_contain_text("sound")
+    page.get_by_role("link", name="sound", exact=True).click()
+    expect(stat(page, "Remaining life")).to_contain_text("more than")
+    expect(card(page, "Remaining life")).to_contain_text("Median more than")
+    expect(card(page, "What drives it")).to_contain_text("make")
+    expect(card(page, "Health index")).to_have_count(0)
+
+    page.get_by_role("link", name="Model", exact=True).click()
+    validation = model.card.validation
+    expect(page.get_by_text(validation.verdict)).to_have_count(1)
+    scores = card(page, "Cross-validated accuracy")
+    expect(scores).to_contain_text(f"{validation.risk[0].skill:.2f}")
+    expect(scores).not_to_contain_text("RMSE")
+    ratios = card(page, "What the method learned").get_by_role("rowheader")
+    expect(ratios).to_have_text(list(makes))
 
 
 def test_an_unknown_unit_is_explained(page, visit, errors):

@@ -15,7 +15,6 @@ from fleetrul.cli.console import say, showing_progress, warn
 from fleetrul.cli.demo_plant import Plant
 from fleetrul.client import Client
 from fleetrul.errors import FleetrulError, UnavailableError
-from fleetrul.methods.registry import DEFAULT_METHOD
 from fleetrul.service.models import store_model
 from fleetrul.settings import Settings
 from fleetrul.storage.database import open_database
@@ -36,7 +35,7 @@ def demo(
     pace: Annotated[
         float, typer.Option(min=0.01, max=3600, help="Seconds between the pumps' live readings.")
     ] = 10.0,
-    method: Annotated[str, typer.Option(help="The method to train.")] = DEFAULT_METHOD,
+    method: Annotated[str, typer.Option(help="The method to train. auto takes longer.")] = "joint",
 ) -> None:
     """Simulate a plant of pumps, train a model, and serve it live. Nothing is kept."""
     # Two folds instead of the usual five, for a quick start.

@@ -58,10 +58,13 @@ class SensorRanking:
 
 def rank_sensors(histories: Histories, by: ScoreName = "snr") -> SensorRanking:
     """Best first. Sensors are scored as methods see them: screened, and normalised for regime."""
-    if not histories.sensors:
-        raise InputError("The files hold no sensors, so there is nothing to rank.")
     histories, _ = without_time_jumps(histories)
     data = Conditioner.fit(histories).training_set(histories)
+    if not data.sensors:
+        raise InputError(
+            "No column varies as a sensor does, so there is nothing to rank. `fleetrul train` "
+            "can still learn from the units' ages and attributes."
+        )
     runs = scored_runs(data.runs)
     scores, ratios = SensorScores.of(runs), sensor_snr(data.with_runs(runs))
     sensors = [

@@ -1,12 +1,16 @@
 // The distribution of a unit's remaining life, and each failure mode's part in it.
 
-import { ahead, chance, isNone, measured, number } from "../format.js";
+import { chance, isNone, lifeLeft, lifeRange, measured, number } from "../format.js";
 import { note } from "../widgets.js";
 import { chart, landmark, line, seriesStyle } from "./frame.js";
 
 const LEAST_MODE_SHOWN = 0.02;
 
-export function distributionChart({ time: age, times, density, cdf, rul, modes }, names, measure) {
+export function distributionChart(
+  { time: age, times, density, cdf, rul, modes, prediction },
+  names,
+  measure,
+) {
   if (isNone(rul.upper, age)) return note("The unit has no life left.");
   const end = Math.min(times.at(-1), rul.upper + 0.6 * (rul.upper - rul.lower));
   // The density is shown as the chance of failing in one round step of time.
@@ -29,15 +33,15 @@ export function distributionChart({ time: age, times, density, cdf, rul, modes }
 
   return chart({
     description:
-      `Distribution of remaining life. The median is ${ahead(rul.median, age)} ${measure}, ` +
-      `and the 90% interval is ${ahead(rul.lower, age)} to ${number(rul.upper)}.`,
+      `Distribution of remaining life. The median is ${lifeLeft(prediction)} ${measure}, ` +
+      `and the 90% interval is ${lifeRange(prediction)}.`,
     x: { label: `Time after the last reading (${measure})`, domain: [0, end] },
     y: { label: `Chance per ${stepName} (%)`, nice: true },
     marks: [
       Plot.areaY(inside, { ...position, fill: whole, fillOpacity: 0.16 }),
       parts.map(({ points, style }) => line(points, { ...position, ...style, strokeWidth: 1.5 })),
       line(points, { ...position, colour: whole }),
-      landmark(rul.median, `Median ${ahead(rul.median, age)}`),
+      landmark(prediction.more_than ?? rul.median, `Median ${lifeLeft(prediction)}`),
     ],
     tooltip: {
       points,

@@ -1,36 +1,27 @@
 // What a model learned: its sensors, its failure modes, and what its method adds to those.
 
-import { h } from "../../dom.js";
-import { measured, percent } from "../../format.js";
+import { measured, percent, significant } from "../../format.js";
 import { card, figure, folded, modeName, note, table, text } from "../../widgets.js";
 import { sensorColumns } from "../unit/evidence.js";
 import { parameters } from "./parameters.js";
-import { lifeError } from "./scores.js";
+import { lifeError, skill } from "./scores.js";
 
 const SENSORS_SHOWN = 10;
 
 export function learnedCards({ model: { card: learned }, modes }) {
   const { comparison, choice, members = {}, ...details } = learned.details;
-  const { sensors, conditions, attributes = [] } = learned.data;
-  const shown = (values) =>
-    parameters(values, {
-      names: [...sensors, ...conditions, ...attributes, ...modes, ...Object.keys(members)],
-      modes,
-    });
+  const { sensors, conditions, attributes } = learned.data;
+  const names = [...sensors, ...conditions, ...modes, ...Object.keys(members)];
+  const shown = (values) => parameters(values, { names, attributes, modes });
   return [
+    card("half", "Failure modes", null, modeTable(learned.modes, modes)),
     card(
-      "half",
+      comparison ? "half" : "whole",
       "Sensor ranking",
       "The effect on the health index of one standard deviation of each sensor.",
       sensorRanking(learned.sensors),
     ),
-    card(
-      "half",
-      "Failure modes",
-      null,
-      modeTable(learned.modes, modes),
-      comparison && [h("h2", {}, "Methods compared"), methodTable(comparison), note(choice)],
-    ),
+    comparison && card("half", "Methods compared", choice, methodTable(comparison)),
     card(
       "whole",
       "What the method learned",
@@ -43,7 +34,7 @@ export function learnedCards({ model: { card: learned }, modes }) {
 }
 
 function sensorRanking(sensors) {
-  if (!sensors.length) return note("This model predicts from age alone, or names no sensors.");
+  if (!sensors.length) return note("No sensor has a weight in this model.");
   const columns = sensorColumns(sensors, "Weight", ({ weight }) => weight);
   const others = sensors.slice(SENSORS_SHOWN);
   return [
@@ -65,14 +56,18 @@ function modeTable(summaries, names) {
 }
 
 function methodTable(rows) {
+  const has = (score) => rows.some((row) => row[score] != null);
   const columns = [
     text("Method", ({ method }) => method),
     figure("Weight", ({ weight }) => (weight == null ? "–" : percent(weight))),
-    figure("Life error", (row) => lifeError(row.life_error_percent == null ? null : row)),
-    figure(
-      "CRPS",
-      ({ crps }) => crps?.toLocaleString("en", { maximumSignificantDigits: 3 }) ?? "–",
-    ),
+    has("skill") && figure("Skill", (row) => skill(row.skill)),
+    has("life_error_percent") &&
+      figure("Life error", (row) => lifeError(row.life_error_percent == null ? null : row)),
+    has("crps") && figure("CRPS", ({ crps }) => (crps == null ? "–" : significant(crps))),
   ];
-  return table("Methods compared", columns, rows);
+  return [
+    table("Methods compared", columns, rows),
+    has("crps") &&
+      note("CRPS is the mean error of a whole distribution of remaining life. Less is better."),
+  ];
 }

@@ -21,7 +21,7 @@ import {
   text,
 } from "../../widgets.js";
 import { learnedCards } from "./learned.js";
-import { crossValidated, inService, lifeError } from "./scores.js";
+import { crossValidated, inService, lifeError, verdict } from "./scores.js";
 
 export function modelView(context) {
   const { fleet, signal, ask, model, measure } = context;
@@ -29,6 +29,7 @@ export function modelView(context) {
   const service = new Feed(signal, () =>
     ask("accuracy", model.active ? {} : { version: model.version }),
   );
+  const wholeLives = validation?.whole_lives ?? true;
   const versions = new Feed(signal, () => ask("models"));
 
   return [
@@ -42,24 +43,30 @@ export function modelView(context) {
       ),
       !model.active && activation(model, "primary"),
     ),
-    notes.map((remark) => notice("Note.", remark, "plain")),
+    verdict(validation, validation?.passed ? "plain" : "error"),
+    notes
+      .filter((remark) => remark !== validation?.verdict)
+      .map((remark) => notice("Note.", remark, "plain")),
     h(
       "div",
       { class: "stats" },
       stat(
         "Trained on",
         measured(data.units),
-        "units",
+        "lives",
         `${measured(data.failures)} of them failed`,
       ),
-      stat("Life error", lifeError(validation?.overall), "", "mean error, as a share of life"),
-      stat(
-        "90% interval holds",
-        validation ? percent(validation.overall.coverage) : "–",
-        "",
-        "in cross-validation",
-      ),
-      service.show(serviceStat, { class: "tile", waiting: null, quiet: true }),
+      validation?.risk.length > 0 && caughtStat(validation.risk[0], measure),
+      wholeLives && [
+        stat("Life error", lifeError(validation?.overall), "", "mean error, as a share of life"),
+        stat(
+          "90% interval holds",
+          validation ? percent(validation.overall.coverage) : "–",
+          "",
+          "in cross-validation",
+        ),
+        service.show(serviceStat, { class: "tile", waiting: null, quiet: true }),
+      ],
     ),
     grid(
       card(
@@ -67,16 +74,15 @@ export function modelView(context) {
         "Cross-validated accuracy",
         `Each unit was predicted by a model that had not seen it. ${timesIn(measure)}`,
         crossValidated(validation),
-        h("h2", {}, "Trained on"),
-        trainingData(data, measure),
       ),
-      calibrationCard(validation, service),
+      calibrationCard(validation, wholeLives ? service : null),
+      card("half", "Training data", null, trainingData(data, measure)),
       learnedCards(context),
       card(
         "whole",
         "Accuracy in service",
-        `Lives that ended in failure, replayed with ${model.active ? "the version then in use" : "this version"}. ${timesIn(measure)}`,
-        service.show((answer) => inService(answer, context)),
+        `The fleet's own lives, replayed with ${model.active ? "the version then in use" : "this version"}. ${timesIn(measure)}`,
+        service.show((answer) => inService(answer, context, wholeLives)),
       ),
       card(
         "whole",
@@ -103,6 +109,14 @@ export const activation = ({ fleet, version }, kind) =>
     }),
   );
 
+const caughtStat = ({ caught, horizon }, measure) =>
+  stat(
+    "Failures caught",
+    percent(caught),
+    "",
+    `by the riskiest tenth, ${measured(horizon)} ${measure} ahead`,
+  );
+
 const serviceStat = ({ overall, units }) =>
   overall
     ? stat("Holds in service", percent(overall.coverage), "", `over ${plural(units, "failure")}`)
@@ -111,17 +125,26 @@ const serviceStat = ({ overall, units }) =>
 function trainingData(data, measure) {
   const lives = `${number(data.shortest_life)} to ${number(data.longest_life)} ${measure}`;
   const regimes = data.regimes > 1 ? ` (${data.regimes} regimes)` : "";
-  return facts(
-    Object.entries({
-      Units: `${measured(data.failures)} failed, ${measured(data.units - data.failures)} still running`,
-      Readings: `${measured(data.readings)}, of ${plural(data.sensors.length, "sensor")}`,
-      Lives:
-        data.median_life == null ? "none ended" : `${lives}, median ${number(data.median_life)}`,
-      Conditions: (data.conditions.join(", ") || "none") + regimes,
-    }),
-  );
+  return facts([
+    [
+      "Lives",
+      `${measured(data.failures)} ended in failure, and ${measured(data.units - data.failures)} did not`,
+    ],
+    data.median_life != null && ["Age at failure", `${lives}, median ${number(data.median_life)}`],
+    [
+      "Readings",
+      data.sensors.length
+        ? `${measured(data.readings)}, of ${plural(data.sensors.length, "sensor")}`
+        : "no sensors",
+    ],
+    data.counters.length > 0 && ["Counters", data.counters.join(", ")],
+    ["Attributes used", data.attributes.join(", ") || "none"],
+    ["Conditions", (data.conditions.join(", ") || "none") + regimes],
+    data.layout.running_when && ["Running when", data.layout.running_when],
+  ]);
 }
 
+/** With the feed of accuracy in `service`, that is drawn too. */
 function calibrationCard(validation, service) {
   const draw = (servicePoints = []) => {
     const curves = [
@@ -129,16 +152,16 @@ function calibrationCard(validation, service) {
       { label: "In service", points: servicePoints },
     ].filter(({ points }) => points.length);
     return curves.length
-      ? calibrationChart(curves, 290)
+      ? calibrationChart(curves, 340)
       : note("There are no held-out predictions.");
   };
   const holder = h("div", {}, draw());
-  service.listen((answer) => holder.replaceChildren(draw(answer.calibration_curve)));
+  service?.listen((answer) => holder.replaceChildren(draw(answer.calibration_curve)));
   return card("half", "Calibration", "Below the line, the intervals are too narrow.", holder);
 }
 
 function versionTable(versions, fleet) {
-  const overall = ({ card }) => card.validation?.overall;
+  const overall = ({ card }) => card.validation?.whole_lives && card.validation.overall;
   const columns = [
     text("Version", ({ version }) =>
       h("a", { href: modelPlace(fleet, version) }, `Version ${version}`),
@@ -147,6 +170,9 @@ function versionTable(versions, fleet) {
     text("Method", ({ method }) => method),
     text("Stored", ({ created }) => dateTime(created)),
     figure("Failures", ({ card }) => measured(card.data.failures)),
+    text("Validation", ({ card: { validation } }) =>
+      validation?.verdict ? (validation.passed ? "passed" : badge("Failed", "danger")) : "–",
+    ),
     figure("Life error", (version) => lifeError(overall(version))),
     figure("90% interval holds", (version) =>
       overall(version) ? percent(overall(version).coverage) : "–",

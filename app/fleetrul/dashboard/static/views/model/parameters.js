@@ -24,11 +24,12 @@ function inWords(value) {
 }
 
 /**
- * The content for a JSON object. `names` are the user's own, which are shown as they stand.
+ * The content for a JSON object. `names` and `attributes` are the user's own, and are shown as
+ * they stand, as are an attribute's values.
  * A list named `modes` has an entry for each of `modes`.
  */
-export function parameters(values, { names, modes }) {
-  const label = (key) => (names.includes(key) ? key : capital(spoken(key)));
+export function parameters(values, { names, attributes, modes }) {
+  const label = (key) => ([...names, ...attributes].includes(key) ? key : capital(spoken(key)));
 
   function entriesOf(key, value) {
     if (!Array.isArray(value)) return Object.entries(value);
@@ -56,9 +57,12 @@ export function parameters(values, { names, modes }) {
     }
     const entries = entriesOf(key, value);
     const every = (test) => entries.every(([name, entry]) => test(entry, name));
-    if (every((entry, name) => isNumeric(entry) && names.includes(name)))
+    if (
+      every((entry, name) => isNumeric(entry) && (names.includes(name) || attributes.includes(key)))
+    )
       return bars(title, entries);
-    if (every(isRow)) return rowTable(title, entries, Array.isArray(value) && key !== "modes");
+    if (every((entry, name) => isRow(entry) && !attributes.includes(name)))
+      return rowTable(title, entries, Array.isArray(value) && key !== "modes");
     const [[, first]] = entries;
     if (entries.length > 1 && every((entry) => isSeries(entry) && entry.length === first.length)) {
       const series = entries.map(([name, values]) => ({ label: label(name), values }));

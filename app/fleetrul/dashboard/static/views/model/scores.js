@@ -3,12 +3,35 @@
 import { h } from "../../dom.js";
 import { measured, number, percent, plural } from "../../format.js";
 import { unitPlace } from "../../places.js";
-import { figure, grid, modeName, note, table, text, warnings } from "../../widgets.js";
+import { figure, grid, modeName, note, notice, table, text, warnings } from "../../widgets.js";
 
 const STAGES = { early: "First third", middle: "Middle third", late: "Last third" };
 const FAILURES_SHOWN = 7;
 
 export const lifeError = (score) => (score ? `${score.life_error_percent.toFixed(1)}%` : "–");
+
+export const skill = (score) => score?.toFixed(2) ?? "–";
+
+/** Models from release 1.0 have no verdict. */
+export const verdict = (report, tone) =>
+  report?.verdict ? notice("Verdict.", report.verdict, tone) : null;
+
+function riskTable(label, scores) {
+  const columns = [
+    text("Failure within", ({ horizon }) => measured(horizon)),
+    figure("Skill", (score) => skill(score.skill)),
+    figure("Expected", ({ expected }) => number(expected)),
+    figure("Actual", ({ actual }) => number(actual)),
+    figure("Caught", ({ caught }) => percent(caught)),
+    figure("Warning time", ({ warning_time: time }) => number(time)),
+  ];
+  return scores.length > 0 && table(label, columns, scores);
+}
+
+const RISK_SCORES =
+  "Skill is 0 for giving every unit the same risk, and 1 for foreseeing every failure. Expected " +
+  "and Actual count the fleet's failures. Caught is their share among the riskiest tenth of " +
+  "units, and the warning time is how long those had been there.";
 
 /** `rows` are pairs of a label and a score. */
 function scoreTable(label, first, rows) {
@@ -25,15 +48,24 @@ function scoreTable(label, first, rows) {
 export function crossValidated(validation) {
   if (!validation) return note("This model was not cross-validated, so its accuracy is unknown.");
   const stages = Object.entries(STAGES).filter(([stage]) => validation.by_stage[stage]);
-  return scoreTable("Cross-validated accuracy", "Part of life", [
-    ["Whole life", validation.overall],
-    ...stages.map(([stage, name]) => [name, validation.by_stage[stage]]),
-  ]);
+  return [
+    riskTable("Cross-validated risk", validation.risk),
+    validation.risk.length > 0 && note(RISK_SCORES),
+    validation.whole_lives
+      ? scoreTable("Cross-validated accuracy", "Part of life", [
+          ["Whole life", validation.overall],
+          ...stages.map(([stage, name]) => [name, validation.by_stage[stage]]),
+        ])
+      : note(
+          "Most units have not failed. Errors in remaining life would cover only the few short lives, so they are left out.",
+        ),
+  ];
 }
 
-export function inService(answer, { fleet, modes }) {
+/** Errors in remaining life are shown only for a fleet whose units live `wholeLives`. */
+export function inService(answer, { fleet, modes }, wholeLives) {
   if (!answer.overall) {
-    const advice = 'There is no failure to score yet. Report each one with a "failed" event.';
+    const advice = "There is no failure to score yet. Record each one on its unit's page.";
     return [warnings(answer.warnings), note(advice)];
   }
   const bands = answer.by_true_rul.map((band) => [
@@ -44,25 +76,29 @@ export function inService(answer, { fleet, modes }) {
     text("Latest failures", ({ unit }) =>
       h("a", { class: "unit", href: unitPlace(fleet, unit) }, unit),
     ),
-    figure("Age", ({ age }) => measured(age)),
+    figure("Age", ({ age }) => number(age)),
     modes.length > 1 && text("Predicted", ({ predicted_mode: mode }) => modeName(mode, modes)),
     modes.length > 1 && text("Reported", ({ mode }) => (mode ? modeName(mode, modes) : "–")),
-    figure("Life error", ({ accuracy }) => lifeError(accuracy)),
+    wholeLives && figure("Life error", ({ accuracy }) => lifeError(accuracy)),
   ];
-  const half = (content) => h("div", { class: "half" }, content);
+  const half = (...content) => h("div", { class: "half stack" }, content);
   return [
     warnings(answer.warnings),
+    h("p", {}, h("strong", {}, "Verdict."), " ", answer.verdict),
     grid(
       half(
-        scoreTable("Accuracy in service", "True remaining life", [
-          ["All", answer.overall],
-          ...bands,
-        ]),
+        riskTable("Risk in service", answer.risk),
+        wholeLives &&
+          scoreTable("Accuracy in service", "True remaining life", [
+            ["All", answer.overall],
+            ...bands,
+          ]),
       ),
       half(table("Latest failures", columns, answer.items.slice(0, FAILURES_SHOWN))),
     ),
     note(
-      `${measured(answer.units)} of ${plural(answer.failures, "failure")} scored. Short lives end first, so early figures lean toward them.`,
+      `${measured(answer.units)} of ${plural(answer.failures, "failure")} scored.`,
+      wholeLives && " Short lives end first, so early errors in remaining life lean toward them.",
     ),
   ];
 }

@@ -15,15 +15,15 @@ export function sensorColumns(sensors, name, value) {
     maximumFractionDigits: places,
   };
   return [
-    text("Sensor", ({ sensor }) => sensor),
+    text("Input", ({ sensor }) => sensor),
     text("Size", (row) => bar(Math.abs(value(row)) / largest)),
     figure(name, (row) => value(row).toLocaleString("en", style)),
   ];
 }
 
 export function drivingSensors({ sensors }) {
-  if (!sensors.length) return note("This model predicts from age alone, or names no sensors.");
-  if (!sensors[0].contribution) return note("No sensor has moved the index yet.");
+  if (!sensors.length) return note("This model predicts from age alone, or names no inputs.");
+  if (!sensors[0].contribution) return note("Nothing has moved the index yet.");
   const columns = sensorColumns(sensors, "Change", ({ contribution }) => contribution);
   const others = sensors.length - SENSORS_SHOWN;
   return [

@@ -8,22 +8,29 @@ import { note, notice } from "../../widgets.js";
 // than this share of the way to either end of the 90% interval: about the likeliest 60%.
 const AGREEMENT = 0.5;
 
+const HAZARD = "log relative hazard";
+const ABOUT_HAZARD =
+  "At 0 the unit is as likely to fail as others of its age, and each 0.7 more doubles that. " +
+  "The threshold is where past units stood when they failed; a unit can fail below it.";
+
 const WHY =
   "The index is one fitted curve. The prediction also allows for how past units really failed " +
   "and for the model's errors on them, so plan by the prediction.";
 
-export function healthContent(health, prediction, measure) {
-  const rul = health.status === "running" && prediction.more_than == null ? prediction.rul : null;
+export function healthContent({ prediction, ...health }, measure) {
+  const running = health.status === "running";
+  const rul = running && prediction.more_than == null ? prediction.rul : null;
   return [
     healthChart(health, rul, measure),
-    (rul || !health.threshold) && comparison(health, rul, measure),
+    health.name === HAZARD && note(ABOUT_HAZARD),
+    running &&
+      !rul &&
+      note("The forecast runs past the ages that the model has seen, so it sets no date."),
+    rul && health.threshold && comparison(health, rul, measure),
   ];
 }
 
 function comparison(health, rul, measure) {
-  if (!health.threshold) {
-    return note("This index has no failure threshold: the higher it stands, the greater the risk.");
-  }
   const span = (time) => `${ahead(time, health.time)} ${measure}`;
   const left = health.index_status === "failed" ? 0 : timeToThreshold(health);
   const toward = (end) => rul.median + AGREEMENT * (end - rul.median);

@@ -20,7 +20,7 @@ const HOURS_IN_A_DAY = 24;
 const QUIETLY = { waiting: null, quiet: true };
 
 export async function unitView(context) {
-  const { fleet, unit, signal, model, measure, modes, period, now } = context;
+  const { fleet, unit, signal, period, now } = context;
   const ask = (route, query) => get(unitPath(fleet, unit) + route, query, signal);
   await ask(""); // An unknown unit gets one message, not one in every card.
 
@@ -39,13 +39,13 @@ export async function unitView(context) {
     rul,
     seen,
   ];
-  const following = (load) => new Feed(signal, load, prediction, evidence);
-  const health = following(async () => [await ask("/health"), prediction.latest]);
-  const [distribution, history, explanation] = [
-    "/rul/distribution",
-    "/rul/history",
-    "/explanation",
-  ].map((route) => following(() => ask(route)));
+  const following = (route) =>
+    new Feed(
+      signal,
+      async () => ({ ...(await ask(route)), prediction: prediction.latest }),
+      prediction,
+      evidence,
+    );
   const decision = (query) =>
     new Feed(
       signal,
@@ -54,13 +54,6 @@ export async function unitView(context) {
       (answer) => [evidence(answer), answer.usage],
     );
 
-  const overLife = (draw) =>
-    history.show(({ items }) =>
-      items.length ? draw(items) : note("No readings yet in this life."),
-    );
-  const severalModes = modes.length > 1;
-  const lower = severalModes ? "narrow" : "half";
-  const sensed = model.card.data.sensors.length > 0;
   return [
     heading(
       /^\d+$/.test(unit) ? `Unit ${unit}` : unit,
@@ -83,53 +76,72 @@ export async function unitView(context) {
     detail.show((answer) => eventButtons(answer, context), { class: "toolbar", ...QUIETLY }),
     alerts.show(openAlerts, QUIETLY),
     prediction.show((answer) => summary(answer, context)),
-    grid(
-      card(
-        "wide",
-        "Health index",
-        sensed && "The readings, combined into one measure of the unit's state.",
-        health.show((answers) => healthContent(...answers, measure)),
-      ),
-      decisionCard(context, decision),
-      sensed && sensorsCard(context, detail),
-      card(
-        "half",
-        "Remaining life",
-        "How likely failure is at each time after the last reading.",
-        distribution.show((answer) => distributionChart(answer, modes, measure)),
-      ),
-      card(
-        "half",
-        "How the prediction moved",
-        "What this model says from the readings up to each age.",
-        overLife((items) =>
-          rulHistoryChart(
-            items.map(({ time, rul }) => ({ time, ...rul })),
-            measure,
-          ),
+    grid(cards(context, following, decisionCard(context, decision), detail)),
+    detail.show((answer) => eventLog(answer, context), QUIETLY),
+  ];
+}
+
+/** With no sensors, a unit has no index or history to show: only its age and attributes count. */
+function cards(context, following, decision, detail) {
+  const { model, measure, modes } = context;
+  const explanation = following("/explanation");
+  const remaining = (width) =>
+    card(
+      width,
+      "Remaining life",
+      "How likely failure is at each time after the last reading.",
+      following("/rul/distribution").show((answer) => distributionChart(answer, modes, measure)),
+    );
+  const drivers = (width, meaning) =>
+    card(width, "What drives it", meaning, explanation.show(drivingSensors));
+  if (!model.card.data.sensors.length) {
+    return [
+      remaining("wide"),
+      decision,
+      drivers("whole", "How far each attribute raises or lowers the logarithm of its risk."),
+    ];
+  }
+  const history = following("/rul/history");
+  const overLife = (draw) =>
+    history.show(({ items }) =>
+      items.length ? draw(items) : note("No readings yet in this life."),
+    );
+  const lower = modes.length > 1 ? "narrow" : "half";
+  return [
+    card(
+      "wide",
+      "Health index",
+      "The readings, combined into one measure of the unit's state.",
+      following("/health").show((answer) => healthContent(answer, measure)),
+    ),
+    decision,
+    sensorsCard(context, detail),
+    remaining("half"),
+    card(
+      "half",
+      "How the prediction moved",
+      "What this model says from the readings up to each age.",
+      overLife((items) =>
+        rulHistoryChart(
+          items.map(({ time, rul }) => ({ time, ...rul })),
+          measure,
         ),
-      ),
-      severalModes &&
-        card(
-          lower,
-          "How it will fail",
-          "The probability of each mode, as the unit aged.",
-          overLife((items) => modeHistoryChart(items, modes, measure)),
-        ),
-      card(
-        lower,
-        "What drives it",
-        "How far each input has moved the index.",
-        explanation.show(drivingSensors),
-      ),
-      card(
-        lower,
-        "Similar past units",
-        "The training units that looked most like this one.",
-        explanation.show((answer) => similarUnits(answer, context)),
       ),
     ),
-    detail.show((answer) => eventLog(answer, context), QUIETLY),
+    modes.length > 1 &&
+      card(
+        lower,
+        "How it will fail",
+        "The probability of each mode, as the unit aged.",
+        overLife((items) => modeHistoryChart(items, modes, measure)),
+      ),
+    drivers(lower, "How far each sensor or attribute has moved the index."),
+    card(
+      lower,
+      "Similar past units",
+      "The training units that looked most like this one.",
+      explanation.show((answer) => similarUnits(answer, context)),
+    ),
   ];
 }
 
