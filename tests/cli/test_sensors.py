@@ -40,16 +40,16 @@ def test_the_table_keeps_names_as_text_and_says_what_was_left_out(history):
     code, out, _ = fleetrul("sensors", *history)
     assert code == 0
     assert out.index("heat") < out.index("hum") < out.index("[red]noise")
-    assert re.search(r"heat +yes +clear", out)
-    assert re.search(r"noise +yes +none", out)
-    assert re.search(r"idle +no\b", out)
+    assert re.search(r"heat +strong", out)
+    assert re.search(r"noise +weak", out)
+    assert "auto leaves out: idle." in out
     assert "Moves one way (monotonicity)" in out
 
 
 def test_the_sensors_ranked_are_those_that_auto_keeps(history):
     layout = Layout(unit="machine", time="hours", conditions=("load",))
     histories, _ = read_training([history[0]], layout)
-    model = train_model(histories, TrainingOptions("auto", folds=2))
+    model = train_model(histories, TrainingOptions("auto", folds=2, calibrate=False))
     ranking = json.loads(fleetrul("sensors", *history, "--json").out)
     assert {s["sensor"] for s in ranking["sensors"]} == set(model.card.data.sensors)
     assert ranking["sensors"][0]["sensor"] == model.card.sensors[0].sensor

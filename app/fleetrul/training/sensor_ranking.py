@@ -21,12 +21,12 @@ ScoreName: TypeAlias = Literal[
 ]
 SCORE_NAMES: tuple[ScoreName, ...] = get_args(ScoreName)
 
-Wear: TypeAlias = Literal["clear", "faint", "none"]
+Wear: TypeAlias = Literal["strong", "some", "weak"]
 
-# The ratio is the squared change over a life, in variances of noise. So wear is clear when a
-# sensor moves by three standard deviations, and faint when it moves by one.
-_CLEAR_SNR = 9.0
-_FAINT_SNR = 1.0
+# The ratio is the squared change over a life, in variances of noise. So the sign of wear is
+# strong when a sensor moves by three standard deviations, and weak when by less than one.
+_STRONG_SNR = 9.0
+_LEAST_SNR = 1.0
 
 
 @dataclass(frozen=True)
@@ -92,4 +92,4 @@ def rank_sensors(histories: Histories, by: ScoreName = "snr") -> SensorRanking:
 
 
 def _wear(snr: float) -> Wear:
-    return "clear" if snr >= _CLEAR_SNR else "faint" if snr >= _FAINT_SNR else "none"
+    return "strong" if snr >= _STRONG_SNR else "some" if snr >= _LEAST_SNR else "weak"
