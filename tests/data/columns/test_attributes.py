@@ -96,3 +96,8 @@ def test_a_life_table_may_say_from_what_age_each_unit_was_watched():
     assert ([unit.entry for unit in histories.units], histories.columns) == ([*LIVES // 3], ())
     with pytest.raises(InputError, match="must be from 0 to its time"):
         read(table.with_columns(entry_age=99))
+
+
+def test_spellings_of_one_label_are_one_value():
+    spelt = pl.when(NUMBER == 3).then(pl.lit("a.")).otherwise("make")
+    assert read(FLEET.with_columns(make=spelt))[0].units[3].facts.attributes["make"] == "A"

@@ -219,3 +219,16 @@ def test_patterns():
 def test_a_row_with_no_tag_is_refused(tmp_path):
     with pytest.raises(InputError, match='line 2, column "Tag" is empty'):
         read(saved(tmp_path, HISTORIAN.with_columns(Tag=None)))
+
+
+def test_a_signal_with_its_own_exact_times_lets_no_idle_value_in():
+    random = np.random.default_rng(0)
+    changes, scans = np.sort(random.uniform(0, 600_000, 400)), np.arange(0, 600_000, 600)
+    rows = [("P-1.Run", time, (n + 1) % 2) for n, time in enumerate([-1, *changes])]
+    for name in "AB":
+        times = scans + random.uniform(0, 40, len(scans))
+        rows += [(f"P-1.{name}", t, 9 * (np.searchsorted(changes, t) % 2 == 0)) for t in times]
+    rows = [(tag, 1.7e9 + time, float(value)) for tag, time, value in rows]
+    frame = pl.DataFrame(rows, ["tag", "timestamp", "value"], orient="row")
+    histories, _ = read(frame, running_when="Run=1", keep="A,B")
+    assert (histories.columns, np.nanmin(histories.units[0].values)) == (("A", "B"), 9)

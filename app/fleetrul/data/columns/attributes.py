@@ -1,5 +1,8 @@
 """Reads the columns that may describe a unit rather than measure it, such as a make or a size."""
 
+import unicodedata
+
+import numpy as np
 import polars as pl
 
 from fleetrul.data.columns.clock import holds_timestamps
@@ -76,8 +79,14 @@ def _is_label(table: Table, column: str, units: Labels) -> bool:
 
 
 def _text(table: Table, column: str) -> pl.Series:
+    """Labels that differ only as "Elm", "ELM" and "Elm." do get the commonest spelling."""
     labels = read_labels(table, column)
-    names = [None if name.lower() in MISSING else name for name in labels.names]
+    forms = [unicodedata.normalize("NFKC", name).casefold().rstrip(".") for name in labels.names]
+    counts = np.bincount(labels.codes + 1, minlength=len(forms) + 1)[1:]
+    spelling: dict[str, str] = {}
+    for code in sorted(range(len(forms)), key=lambda code: (-counts[code], labels.names[code])):
+        spelling.setdefault(forms[code], labels.names[code])
+    names = [None if form in MISSING else spelling[form] for form in forms]
     return pl.Series([*names, None], dtype=pl.String).gather(labels.codes)
 
 

@@ -5,7 +5,7 @@ reading depends on no value from after its own period.
 
 1. A value counts if the unit is running. The running signal keeps its state until its next value.
 2. A sensor's reading is the median of its values that count in the period.
-3. A slow or change-logged sensor with no such value keeps its last one.
+3. A slow sensor with no such value keeps its last one, and a change-logged sensor always does.
 4. The reading's time is that of the last value that counts, and its age is the running time then.
 """
 
@@ -111,7 +111,9 @@ class Aligner:
                 cells = np.append(held[1, index], cells[kept])
                 last = np.searchsorted(at[1:], times, "right")
                 limit = self._sampling.slow.get(name, np.inf) * self._per_second
-                fill = np.isnan(values[:, index]) & (times - at[last] <= limit)
+                fill = (np.isnan(values[:, index]) | self._on_change[index]) & (
+                    times - at[last] <= limit
+                )
                 values[fill, index], held[:, index] = cells[last[fill]], (at[-1], cells[-1])
         last_age = carry["clock"][3]
         carry, ages = self._ages(carry | {"held": held}, signal, stamps, times)

@@ -66,6 +66,7 @@ def find_sampling(
     }
     fastest = min([period, *(habit.step for habit in habits.values() if habit.regular)])
     slack = min(_scan_length(stamps, fastest), _SLACK_OF_PERIOD * period, fastest / 2)
+    slack *= signal is None or _is_in_scans(assets, signal, slack)
     return Sampling(period, offset, slack, slow, tuple(on_change))
 
 
@@ -121,6 +122,18 @@ def _shares_absent(
             filled[name] += len(own)
             possible[name] += occupied
     return {name: 1 - filled[name] / possible[name] for name in names}
+
+
+def _is_in_scans(assets: Sequence[Mapping[str, Series]], signal: str, slack: float) -> bool:
+    """Whether the signal is stamped with the other tags, rather than when it really changes."""
+    near = [np.empty(0, dtype=bool)]
+    for asset in (asset for asset in assets if signal in asset):
+        others = np.sort(np.concatenate([[], *(t for n, (t, _) in asset.items() if n != signal)]))
+        times = asset[signal][0]
+        later = np.searchsorted(others, times + slack, "right")
+        near.append(later > np.searchsorted(others, times - slack))
+    stamps = np.concatenate(near)
+    return bool(2 * stamps.sum() >= len(stamps))
 
 
 def _scan_length(stamps: Sequence[Array], step: float) -> float:

@@ -35,16 +35,16 @@ def open_side_tables(
 ) -> Iterator[SideTable]:
     layout = request.layout
     for item in expand(sources, request.report) if sources else ():
-        name = source_name(item, f"The table of {flag}")
+        name = source_name(item, f"The data of {flag}")
         try:
             table = open_table(item, Source(name, replace(layout, sheet=None), request.report))
         except EmptyTableError:  # A log is empty until something happens.
             request.report.warn("empty_table", f"{name} has no rows.")
             continue
-        yield _with_owners(table, units, layout.unit, flag)
+        yield _with_owners(table, units, layout.unit)
 
 
-def _with_owners(table: Table, units: Sequence[str], stated: str | None, flag: str) -> SideTable:
+def _with_owners(table: Table, units: Sequence[str], stated: str | None) -> SideTable:
     """The column of ids is one named like it that matches, or else the one that matches most."""
     exact = {unit: index for index, unit in enumerate(units)}
     loose: dict[str, int] = {}
@@ -63,7 +63,7 @@ def _with_owners(table: Table, units: Sequence[str], stated: str | None, flag: s
             best_score = score
     if best is None:
         raise InputError(
-            f"{table.source}, given to {flag}, has no column with the readings' units "
+            f"{table.source} has no column with the readings' units "
             f"({listing(units, 4)}). Its columns are: {listing(table.frame.columns)}. Check the "
             "ids, and --unit or --tags."
         )

@@ -75,7 +75,8 @@ def find_tag_rows(columns: Columns, request: Request) -> TagRows | None:
     known = any(find(name, _known_sensors(request)) for name in tags.names)
     named_by_file = flags.tags and not unit
     is_sensor = tag_role_of(tag) == "tag" or (unit and len(tags.names) > 1) or named_by_file
-    if not (fields or known or is_sensor):
+    has_quality = any(tag_role_of(n) == "quality" and "quality" in key(n) for n in free)
+    if not (fields or known or is_sensor or has_quality):
         return None
     columns.take(tag, values[0], unit, *(n for n in free if tag_role_of(n) == "measure"))
     request.report.chose("layout", f'a row for each value, with tags in "{tag}"')
