@@ -6,6 +6,7 @@ from typing import Any
 from fleetrul.data.names import listing
 from fleetrul.notices import Notice
 
+# Thousands of files may each have the same remark.
 _MOST_OF_A_KIND = 15
 
 

@@ -1,3 +1,3 @@
-"""From tables whose columns have roles to lives: extracting readings, grouping them by unit,
-and finding where and how each life ends.
+"""From tables whose columns have roles to lives: `extraction` gives raw readings, `assets` cuts
+each unit's rows at its failures and renewals, and `lives` makes histories of the pieces.
 """

@@ -16,6 +16,10 @@ from fleetrul.errors import InputError
 # that are half of it, were most likely running. A few readings do not show a unit's step.
 _TOGETHER = ((3, 0.1), (2, 0.5))
 _FEWEST_READINGS = 5
+# Units that are first read this far into their time suggest a calendar in place of an age.
+_LATE_START = 0.9
+# Where units have this many readings, one with a single reading stands out.
+_USUAL_READINGS = 10
 
 
 def report_outcomes(histories: Histories, request: Request) -> None:
@@ -78,7 +82,7 @@ def _check_for_running_units(histories: Histories) -> None:
 
 def _warn_of_calendar_time(histories: Histories, report: ReadingReport) -> None:
     spans = [unit.times[0] / unit.times[-1] for unit in histories.units if len(unit.times) > 1]
-    if spans and np.median(spans) > 0.9:
+    if spans and np.median(spans) > _LATE_START:
         report.warn(
             "late_start",
             "Most units are first read in the last tenth of their time. If time is a calendar "
@@ -92,7 +96,7 @@ def _warn_of_stray_rows(histories: Histories, report: ReadingReport) -> None:
     if (
         strays
         and not histories.layout.failed
-        and np.median([len(unit.times) for unit in histories.units]) >= 10
+        and np.median([len(unit.times) for unit in histories.units]) >= _USUAL_READINGS
     ):
         report.warn(
             "single_reading",

@@ -39,6 +39,7 @@ from fleetrul.progress import track
 __all__ = ["Readings", "read_inputs", "readings_from_bytes"]
 
 NO_FLAGS = Layout()
+# Reading more files than this takes long enough to show progress.
 _MANY_FILES = 200
 
 

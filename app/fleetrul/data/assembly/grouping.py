@@ -11,6 +11,9 @@ from fleetrul.data.names import listing, shortened
 from fleetrul.data.timestamps import format_timestamp
 from fleetrul.errors import InputError
 
+# Time that goes back more often than this is in shuffled rows. Two lives overlap by several rows.
+_MOST_RESTARTS, _FEWEST_OVERLAPPING = 3, 5
+
 
 def rows_by_unit(readings: Readings) -> list[Indices]:
     """Each unit's rows in order of time.
@@ -87,11 +90,13 @@ def _warn_of_restarts(readings: Readings, order: Indices) -> None:
     counts = np.bincount(units)
     starts = np.cumsum(counts) - counts
     suspects = []
-    for row in falls[np.bincount(units[falls], minlength=len(counts))[units[falls]] <= 3]:
+    for row in falls[
+        np.bincount(units[falls], minlength=len(counts))[units[falls]] <= _MOST_RESTARTS
+    ]:
         first = starts[units[row]]
         before, after = times[first:row], times[row : first + counts[units[row]]]
         inside = np.setdiff1d(after[(after > before.min()) & (after < before.max())], before)
-        if min(len(before), len(inside)) >= 5 and not readings.stamped:
+        if min(len(before), len(inside)) >= _FEWEST_OVERLAPPING and not readings.stamped:
             suspects.append(int(order[row]))
     if suspects:
         names = listing(dict.fromkeys(readings.unit_ids[readings.unit_index[r]] for r in suspects))

@@ -9,6 +9,7 @@ from fleetrul.data.load_options import Request
 from fleetrul.data.names import find
 from fleetrul.errors import InputError
 
+# Two units may share a reading or two by chance, but not this many.
 _OPENING_READINGS = 3
 
 

@@ -112,7 +112,7 @@ class Readings:
         if self.sensor_index is not None:
             present = np.unique(self.sensor_index[known[:, 0]])
             return self.renamed({self.columns[i]: self.columns[i] for i in present if i >= 0})
-        filled = known.any(axis=0)
+        filled = np.asarray(known.any(axis=0))
         columns = tuple(compress(self.columns, filled))
         return (
             self if filled.all() else replace(self, columns=columns, values=self.values[:, filled])

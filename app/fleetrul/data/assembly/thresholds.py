@@ -15,6 +15,8 @@ from fleetrul.errors import InputError
 # by several times the sensor's usual step.
 _LONGEST_DROPOUT = 3
 _LEAP_IN_STEPS, _CLEAR_IN_STEPS = 8.0, 2.0
+# It takes this many readings after a crossing to say that a unit mostly recovered.
+_FEWEST_LATER = 5
 
 
 def ended_by_rule(histories: Histories, report: ReadingReport) -> Histories:
@@ -65,7 +67,7 @@ def ended_by_rule(histories: Histories, report: ReadingReport) -> Histories:
 
 
 def _recovers(met_later: Mask) -> bool:
-    return len(met_later) >= 5 and float(met_later.mean()) < 0.5
+    return len(met_later) >= _FEWEST_LATER and float(met_later.mean()) < 0.5
 
 
 def _without_dropouts(unit: History, column: int, rule: FailureRule) -> History:

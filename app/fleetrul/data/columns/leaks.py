@@ -12,8 +12,16 @@ import numpy as np
 
 from fleetrul.arrays import Array, Indices, Mask
 
+# A column is an exact function if it strays by less than this share, which allows for rounding.
 _EXACT = 0.005
-_FEWEST_ROWS = 20
+# With fewer rows, steps or units than these, an exact fit could be chance.
+_FEWEST_ROWS, _FEWEST_STEPS, _FEWEST_UNITS = 20, 4, 6
+# Rank correlations with total life that no real attribute reaches: by itself, and if it is also
+# never below the life, as the end of follow-up is.
+_RANKS_LIKE_LIFE, _RANKS_LIKE_BOUND = 0.99, 0.6
+# Noisy remaining life leaves a line less than this share of its spread, and a line on age or on
+# the share of life leaves several times more. For steady wear, those fit about as well.
+_MOST_RESIDUAL, _RESIDUAL_RATIO = 0.05, 5
 # The share of a life that counts as just before its end.
 _LAST_STRETCH = 0.35
 # Resets are rare. A count of pending faults, which are cleared now and then, falls this often.
@@ -21,7 +29,7 @@ _FALLS_PER_RISE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class FleetColumn:
     """One column over a fleet, sorted by unit and age. `ends` and `failed` are by row too."""
 
     values: Array
@@ -75,57 +83,57 @@ class Trace:
         return array - np.repeat(np.add.reduceat(array, self.firsts) / counts, counts)
 
     @cached_property
-    def clock_rate(self) -> float | None:
+    def rate_with_age(self) -> float | None:
         """The rate, if the column moves with age at exactly one rate in every unit."""
         values, ages = self.within_units(self.values), self.within_units(self.ages)
-        if len(self.firsts) < 2 or len(self.steps) < 4 or not ages.any():
+        if len(self.firsts) < 2 or len(self.steps) < _FEWEST_STEPS or not ages.any():
             return None
         rate = float(values @ ages / (ages @ ages))
         return rate if np.std(values - rate * ages) < _EXACT * np.std(values) else None
 
 
-def leak_in(trace: Trace) -> str | None:
+def leak_in(column: FleetColumn) -> str | None:
     """What a column gives away, if anything."""
-    if len(trace.firsts) < 2:
+    if len(column.firsts) < 2:
         return None
-    if trace.is_static:
-        return "each unit's total life" if _gives_life(trace) else None
-    if _counts_down(trace):
+    if column.is_static:
+        return "each unit's total life" if _gives_life(column) else None
+    if _counts_down(column):
         return "remaining life"
-    failed = trace.rows(trace.failed)
+    failed = column.rows(column.failed)
     if len(failed.values) < _FEWEST_ROWS or len(np.unique(failed.ends)) < 3 or failed.is_static:
         return None
-    if _counts_down_to_failures_only(trace, failed):
+    if _counts_down_to_failures_only(column, failed):
         return "remaining life"
     if _is_share_of_life(failed):
         return "the share of life used"
     return "remaining life" if _follows_remaining_life(failed) else None
 
 
-def is_only_near_failures(trace: Trace) -> bool:
+def is_only_near_failures(column: FleetColumn) -> bool:
     """It is 0 throughout the units that did not fail, and in most others until near their end."""
-    raised = trace.values != 0
-    if trace.failed.all() or not raised.any() or (raised & ~trace.failed).any():
+    raised = column.values != 0
+    if column.failed.all() or not raised.any() or (raised & ~column.failed).any():
         return False
-    early = trace.ends - trace.ages > _LAST_STRETCH * trace.ends
-    affected = len(np.unique(trace.units[raised]))
-    failures = np.count_nonzero(trace.failed[trace.firsts])
+    early = column.ends - column.ages > _LAST_STRETCH * column.ends
+    affected = len(np.unique(column.units[raised]))
+    failures = np.count_nonzero(column.failed[column.firsts])
     return affected >= max(3, failures / 2) and not (raised & early).any()
 
 
-def _counts_down_to_failures_only(trace: Trace, failed: Trace) -> bool:
+def _counts_down_to_failures_only(column: FleetColumn, failed: FleetColumn) -> bool:
     """It falls to one value at each failure, and holds a filler such as 999 in other units."""
-    others = trace.rows(~trace.failed)
+    others = column.rows(~column.failed)
     if len(others.values) and np.ptp(others.values):
         return False
     falls = (failed.steps <= 0).all() and not np.ptp(failed.values[failed.lasts])
     return bool(falls and len(others.values)) or _counts_down(failed)
 
 
-def _gives_life(trace: Trace) -> bool:
+def _gives_life(column: FleetColumn) -> bool:
     """It is a multiple of the life, or ranks units as their lives do, or bounds them closely."""
-    for rows in (trace.firsts, trace.firsts[trace.failed[trace.firsts]]):
-        values, ends = trace.values[rows], trace.ends[rows]
+    for rows in (column.firsts, column.firsts[column.failed[column.firsts]]):
+        values, ends = column.values[rows], column.ends[rows]
         if len(rows) < 2 or not np.ptp(values) or not np.ptp(ends):
             continue
         ranks = [np.searchsorted(np.sort(array), array) for array in (values, ends)]
@@ -133,54 +141,58 @@ def _gives_life(trace: Trace) -> bool:
         bounds = (values >= ends).all() and np.median(values) < 2 * np.median(ends)
         if (
             np.allclose(values * ends.sum(), ends * values.sum(), rtol=0.01, atol=0)
-            or (len(rows) >= 6 and agreement > 0.99)
-            or (len(rows) >= 6 and bounds and agreement > 0.6)
+            or (len(rows) >= _FEWEST_UNITS and agreement > _RANKS_LIKE_LIFE)
+            or (len(rows) >= _FEWEST_UNITS and bounds and agreement > _RANKS_LIKE_BOUND)
         ):
             return True
     return False
 
 
-def _counts_down(trace: Trace) -> bool:
+def _counts_down(column: FleetColumn) -> bool:
     """It moves with age or with the rows, from different starts toward the same end."""
-    starts, finals = trace.values[trace.firsts], trace.values[trace.lasts]
-    by_rows = len(trace.steps) >= 4 and bool((trace.steps == -1).all())
-    if trace.clock_rate is None and not by_rows:
+    starts, finals = column.values[column.firsts], column.values[column.lasts]
+    by_rows = len(column.steps) >= _FEWEST_STEPS and bool((column.steps == -1).all())
+    if column.rate_with_age is None and not by_rows:
         return False
-    at_age_zero = starts - (trace.clock_rate or 0.0) * trace.ages[trace.firsts]
-    falls_with_age = by_rows or bool(np.isclose(trace.clock_rate or 0.0, -1, rtol=1e-3))
+    at_age_zero = starts - (column.rate_with_age or 0.0) * column.ages[column.firsts]
+    falls_with_age = by_rows or bool(np.isclose(column.rate_with_age or 0.0, -1, rtol=1e-3))
     return falls_with_age or bool(np.std(finals) < 0.5 * np.std(at_age_zero))
 
 
-def _is_share_of_life(trace: Trace) -> bool:
+def _is_share_of_life(column: FleetColumn) -> bool:
     """It runs in a straight line from 0 to 1 or 100, or back, exactly, in every unit.
 
     Wear at a steady rate does not end exactly on a round number.
     """
-    finals = trace.values[trace.lasts]
-    top = 1.0 if np.abs(trace.values).max() <= 1 else 100.0
+    finals = column.values[column.lasts]
+    top = 1.0 if np.abs(column.values).max() <= 1 else 100.0
     if not ((finals == top).all() or (finals == 0).all()):
         return False
-    used = trace.values / top if finals[0] else 1 - trace.values / top
-    born = trace.ages[trace.firsts][np.searchsorted(trace.units[trace.firsts], trace.units)]
+    used = column.values / top if finals[0] else 1 - column.values / top
+    first_ages = column.ages[column.firsts][
+        np.searchsorted(column.units[column.firsts], column.units)
+    ]
     return any(
-        np.abs(used * (trace.ends - origin) - (trace.ages - origin)).max()
-        <= _EXACT * 1.01 * trace.ends.max()
-        for origin in (0.0, born)
+        np.abs(used * (column.ends - origin) - (column.ages - origin)).max()
+        <= _EXACT * 1.01 * column.ends.max()
+        for origin in (0.0, first_ages)
     )
 
 
-def _follows_remaining_life(trace: Trace) -> bool:
+def _follows_remaining_life(column: FleetColumn) -> bool:
     """It is a monotone function of remaining life, or remaining life with a little noise.
 
     The first takes in a capped or logarithmic one, and a label for the last stretch of life.
     """
-    remaining = trace.ends - trace.ages
-    ticks = np.round(remaining / trace.ends.max(), 9)
-    if _is_monotone_in(ticks, trace.values) and not _is_monotone_in(trace.ages, trace.values):
+    remaining = column.ends - column.ages
+    rounded = np.round(remaining / column.ends.max(), 9)
+    if _is_monotone_in(rounded, column.values) and not _is_monotone_in(column.ages, column.values):
         return True
-    misfit = _misfit(remaining, trace.values)
-    rivals = (trace.ages, trace.ages / np.maximum(trace.ends, 1e-300))
-    return misfit < 0.05 and all(misfit < 0.2 * _misfit(rival, trace.values) for rival in rivals)
+    residual = _residual_share(remaining, column.values)
+    alternatives = (column.ages, column.ages / np.maximum(column.ends, 1e-300))
+    return residual < _MOST_RESIDUAL and all(
+        _RESIDUAL_RATIO * residual < _residual_share(other, column.values) for other in alternatives
+    )
 
 
 def _is_monotone_in(argument: Array, values: Array) -> bool:
@@ -188,11 +200,11 @@ def _is_monotone_in(argument: Array, values: Array) -> bool:
     order = np.argsort(argument, kind="stable")
     ordered, firsts = values[order], np.flatnonzero(np.diff(argument[order], prepend=-np.inf))
     low, high = np.minimum.reduceat(ordered, firsts), np.maximum.reduceat(ordered, firsts)
-    travel = np.abs(np.diff(low)).sum() + 2 * (high - low).sum()
-    return bool(travel <= 1.001 * np.ptp(values))
+    total_variation = np.abs(np.diff(low)).sum() + 2 * (high - low).sum()
+    return bool(total_variation <= 1.001 * np.ptp(values))
 
 
-def _misfit(argument: Array, values: Array) -> float:
+def _residual_share(argument: Array, values: Array) -> float:
     """The spread left by a straight line, as a share of the whole."""
     if not np.ptp(argument):
         return 1.0

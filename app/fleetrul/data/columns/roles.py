@@ -22,6 +22,11 @@ from fleetrul.data.tables.table import Table
 from fleetrul.data.vocabulary import event_role_of, measure_of, names_a_lifetime, role_of
 from fleetrul.errors import InputError
 
+# Rising times that are nearly all distinct are one unit's. A column of units makes nearly all rows
+# distinct, a few repeats aside, and in interleaved rows it puts several units at each time.
+_NEARLY_ALL_TIMES, _NEARLY_ALL_ROWS, _UNITS_AT_A_TIME = 0.9, 0.98, 1.5
+# A column with a name such as "t" is the time if it rises in this share of its steps.
+_MOSTLY_RISING = 0.8
 _SHAPE = "one row per reading, with a column for the unit, one for the time and one per sensor"
 
 
@@ -105,7 +110,7 @@ def unit_column(columns: Columns) -> str | None:
 def unit_column_by_contents(columns: Columns, times: Array) -> str | None:
     """In a table where times recur, the column of labels that tells their rows apart."""
     frame, clock = columns.table.frame, pl.Series("", times)
-    if clock.n_unique() > 0.9 * len(times) and (np.diff(times) >= 0).all():
+    if clock.n_unique() > _NEARLY_ALL_TIMES * len(times) and (np.diff(times) >= 0).all():
         return None
     restarts = int(np.sum(np.diff(times) < 0))
 
@@ -118,8 +123,8 @@ def unit_column_by_contents(columns: Columns, times: Array) -> str | None:
         in_blocks = cells.rle().len() == count and count - 1 >= restarts > (count - 1) // 3
         distinct = pl.DataFrame([cells, clock]).n_unique()
         like_an_id = role_of(name) is not None or not holds_numbers(columns.table, name)
-        interleaved = like_an_id and distinct > 1.5 * clock.n_unique()
-        return distinct >= 0.98 * len(cells) and (in_blocks or interleaved)
+        interleaved = like_an_id and distinct > _UNITS_AT_A_TIME * clock.n_unique()
+        return distinct >= _NEARLY_ALL_ROWS * len(cells) and (in_blocks or interleaved)
 
     unclaimed = columns.named_like(None, "unit or sensor")
     candidates = [name for name in unclaimed if labels_units(name)]
@@ -140,7 +145,11 @@ def time_column(columns: Columns, unit: str | None) -> str:
     weak = columns.named_like("maybe time")
     found = (
         named
-        or [name for name in weak if _share_of_steps(table, name, unit, rising=True) > 0.8]
+        or [
+            name
+            for name in weak
+            if _share_of_steps(table, name, unit, rising=True) > _MOSTLY_RISING
+        ]
         or _lifetime_column(columns)
         or [name for name in columns.free if _dates_readings(columns, name)]
     )

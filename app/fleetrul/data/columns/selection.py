@@ -7,21 +7,25 @@ import numpy as np
 
 from fleetrul.data.columns.attribute_selection import select_attributes
 from fleetrul.data.columns.attributes import MOST_CHANGING
-from fleetrul.data.columns.leaks import Trace, is_only_near_failures, leak_in
+from fleetrul.data.columns.leaks import FleetColumn, is_only_near_failures, leak_in
 from fleetrul.data.histories import Histories
 from fleetrul.data.load_options import Request
 from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.names import listing
 from fleetrul.data.vocabulary import role_of
 
+# Remaining lives at the last rows that differ by this share of a life are more than rounding.
+_CLEARLY_LEFT = 0.1
 _LEAK = "gives the answer away"
-_CLOCK = "counts time or rows"
+_REPEATS_TIME = "counts time or rows"
 _STATIC = "never changes within a unit; see --conditions"
 # The tests for leaks sort a column several times, and a sample of this size decides them.
 _ROWS_TO_JUDGE_BY = 200_000
 _UNITS_TO_JUDGE_BY = 20
 # Larger values are clipped, so that their squares stay finite.
 _LARGEST_VALUE = 1e50
+# The correlation with age, within units, up to which a column named "load" shows no wear.
+_MOST_TREND = 0.2
 
 
 def select_columns(histories: Histories, uncut: Histories, request: Request) -> Histories:
@@ -34,18 +38,22 @@ def select_columns(histories: Histories, uncut: Histories, request: Request) -> 
     outcomes_stated = bool(layout.failed or request.has_failure_rules)
     conditions, reasons, constants = list(histories.conditions), {}, {}
     seen: dict[int, str] = {}
-    uncut_traces = _traces(uncut, to_last_row=True) if layout.fails_at else [None] * len(columns)
-    for name, whole, uncut_trace in zip(columns, _traces(histories), uncut_traces, strict=True):
+    uncut_columns = (
+        _fleet_columns(uncut, to_last_row=True) if layout.fails_at else [None] * len(columns)
+    )
+    for name, whole, uncut_column in zip(
+        columns, _fleet_columns(histories), uncut_columns, strict=True
+    ):
         if name in insisted:
             continue
-        trace = _sample(whole)
-        if _leaks(name, trace, report) or (
-            uncut_trace and _leaks(name, _sample(uncut_trace), report)
+        column = _sample(whole)
+        if _leaks(name, column, report) or (
+            uncut_column and _leaks(name, _sample(uncut_column), report)
         ):
             reasons[name] = _LEAK
             if not outcomes_stated:
                 _warn_of_units_without(name, histories, report)
-        elif not histories.conditions and _is_condition(name, trace):
+        elif not histories.conditions and _is_condition(name, column):
             conditions.append(name)
         elif name not in conditions:
             original = seen.setdefault(hash((whole.values.tobytes(), whole.ages.tobytes())), name)
@@ -67,7 +75,7 @@ def _with_only_useful(
     others = {*reasons, *conditions, *report.left_out}
     sensors = [name for name in histories.columns if name not in others]
     if not (sensors or histories.attributes):
-        sensors = [name for name, reason in reasons.items() if reason == _CLOCK]
+        sensors = [name for name, reason in reasons.items() if reason == _REPEATS_TIME]
     for name in sensors:
         report.left_out.pop(name, None)
     if not (sensors or histories.attributes):
@@ -87,7 +95,7 @@ def _warn_of_age_alone(report: ReadingReport) -> None:
         )
 
 
-def _traces(histories: Histories, to_last_row: bool = False) -> Iterator[Trace]:
+def _fleet_columns(histories: Histories, to_last_row: bool = False) -> Iterator[FleetColumn]:
     """Each column's known values. With `to_last_row`, every unit counts as failed."""
     units = histories.units
     counts = [len(unit.times) for unit in units]
@@ -98,29 +106,29 @@ def _traces(histories: Histories, to_last_row: bool = False) -> Iterator[Trace]:
     for index in range(len(histories.columns)):
         values = np.concatenate([unit.values[:, index] for unit in units])
         clipped = np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE)
-        yield Trace(clipped, owners, ages, ends, failed).rows(~np.isnan(values))
+        yield FleetColumn(clipped, owners, ages, ends, failed).rows(~np.isnan(values))
 
 
-def _sample(trace: Trace) -> Trace:
+def _sample(column: FleetColumn) -> FleetColumn:
     """As many whole units as it takes to judge a column."""
-    enough = max(_UNITS_TO_JUDGE_BY, int(np.searchsorted(trace.firsts, _ROWS_TO_JUDGE_BY)))
-    if enough >= len(trace.firsts):
-        return trace
-    return trace.rows(np.arange(len(trace.values)) < trace.firsts[enough])
+    enough = max(_UNITS_TO_JUDGE_BY, int(np.searchsorted(column.firsts, _ROWS_TO_JUDGE_BY)))
+    if enough >= len(column.firsts):
+        return column
+    return column.rows(np.arange(len(column.values)) < column.firsts[enough])
 
 
-def _describes_units(trace: Trace) -> bool:
+def _describes_units(column: FleetColumn) -> bool:
     """It differs between units, is constant within most, and counts nothing."""
-    if len(trace.firsts) < 2 or trace.share_changing > MOST_CHANGING or trace.is_counter:
+    if len(column.firsts) < 2 or column.share_changing > MOST_CHANGING or column.is_counter:
         return False
-    _, counts = np.unique(trace.values[trace.firsts], return_counts=True)
+    _, counts = np.unique(column.values[column.firsts], return_counts=True)
     # Where nearly all units start alike, the few changes are what the column has to say.
-    return trace.is_static or counts.max() < (1 - MOST_CHANGING) * counts.sum()
+    return column.is_static or counts.max() < (1 - MOST_CHANGING) * counts.sum()
 
 
-def _leaks(name: str, trace: Trace, report: ReadingReport) -> bool:
+def _leaks(name: str, column: FleetColumn, report: ReadingReport) -> bool:
     with np.errstate(all="ignore"):
-        leak = leak_in(trace)
+        leak = leak_in(column)
     if leak is None and role_of(name) != "answer":
         return False
     report.warn(
@@ -128,9 +136,13 @@ def _leaks(name: str, trace: Trace, report: ReadingReport) -> bool:
         f'"{name}" is left out: it gives away {leak or "the answer, by its name"}, which is not '
         f"known while a unit runs. If it is a real measurement, pass --keep '{name}'.",
     )
-    if leak == "remaining life" and np.isclose(trace.clock_rate or 0.0, -1, rtol=1e-3):
-        finals = trace.values[trace.lasts][trace.failed[trace.lasts]]
-        if len(finals) and finals.min() >= 0 and np.ptp(finals) > 0.1 * np.median(trace.ends):
+    if leak == "remaining life" and np.isclose(column.rate_with_age or 0.0, -1, rtol=1e-3):
+        finals = column.values[column.lasts][column.failed[column.lasts]]
+        if (
+            len(finals)
+            and finals.min() >= 0
+            and np.ptp(finals) > _CLEARLY_LEFT * np.median(column.ends)
+        ):
             report.warn(
                 "not_run_to_failure",
                 f'"{name}" does not reach 0 in every unit that is taken to have failed. If some '
@@ -151,8 +163,8 @@ def _warn_of_units_without(leak: str, histories: Histories, report: ReadingRepor
         )
 
 
-def _warn_if_filled_afterwards(name: str, trace: Trace, report: ReadingReport) -> None:
-    if is_only_near_failures(trace):
+def _warn_if_filled_afterwards(name: str, column: FleetColumn, report: ReadingReport) -> None:
+    if is_only_near_failures(column):
         report.warn(
             "filled_afterwards",
             f'"{name}" departs from 0 only just before failures, and in no other unit. It is used, '
@@ -160,28 +172,28 @@ def _warn_if_filled_afterwards(name: str, trace: Trace, report: ReadingReport) -
         )
 
 
-def _is_condition(name: str, trace: Trace) -> bool:
+def _is_condition(name: str, column: FleetColumn) -> bool:
     """It is named like one, and a name that could be a sensor's has no trend with age."""
-    if role_of(name) != "maybe condition" or not len(trace.values) or not np.ptp(trace.values):
+    if role_of(name) != "maybe condition" or not len(column.values) or not np.ptp(column.values):
         return role_of(name) == "condition"
-    values, ages = trace.within_units(trace.values), trace.within_units(trace.ages)
-    return bool(abs(values @ ages) <= 0.2 * np.linalg.norm(values) * np.linalg.norm(ages))
+    values, ages = column.within_units(column.values), column.within_units(column.ages)
+    return bool(abs(values @ ages) <= _MOST_TREND * np.linalg.norm(values) * np.linalg.norm(ages))
 
 
-def _uselessness(name: str, trace: Trace, original: str) -> str | None:
-    known = trace.values
+def _uselessness(name: str, column: FleetColumn, original: str) -> str | None:
+    known = column.values
     if not len(known):
         return "empty"
     low, high = known.min(), known.max()
-    if not ((known > low) & (known < high)).any() and not trace.is_counter:
+    if not ((known > low) & (known < high)).any() and not column.is_counter:
         return "constant" if low == high else "only two values"
     if original != name:
         return f"a copy of {original}"
-    if trace.is_static and len(trace.firsts) > 1 and len(trace.steps):
+    if column.is_static and len(column.firsts) > 1 and len(column.steps):
         return _STATIC
-    if not len(trace.steps):
+    if not len(column.steps):
         return None
-    named = role_of(name) in ("maybe time", "time", "calendar") and (trace.steps > 0).all()
+    named = role_of(name) in ("maybe time", "time", "calendar") and (column.steps > 0).all()
     with np.errstate(all="ignore"):
-        clock = _sample(trace).clock_rate is not None
-    return _CLOCK if named or clock or (trace.steps == 1).all() else None
+        follows_age = _sample(column).rate_with_age is not None
+    return _REPEATS_TIME if named or follows_age or (column.steps == 1).all() else None

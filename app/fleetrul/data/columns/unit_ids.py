@@ -52,6 +52,7 @@ def units_from_restarts(table: Table, times: Array, name: str, alone: bool) -> L
         firsts, lasts = times[np.append(0, falls)], times[np.append(falls - 1, -1)]
         early = firsts - times.min() <= 0.5 * (np.median(lasts) - times.min())
         distinct = len(np.unique(times)) == len(times)
+        # Distinct times that fall may be shuffled rows, so longer rises are asked of them.
         if early.all() and len(times) >= (4 if distinct else 2) * len(firsts):
             prefix = "" if alone else f"{name}-"
             names = tuple(f"{prefix}{number + 1}" for number in range(len(firsts)))

@@ -28,7 +28,9 @@ _MOST_REPEATS = 0.2
 _MOST_ABSENT, _MOST_ABSENT_ON_CHANGE = 0.25, 0.02
 # A slow value is kept for this many of its own steps, which bridges one lost value.
 _STEPS_HELD = 2.5
-_SLACK_OF_PERIOD = 0.1
+# The slack is half as long again as a long scan, and a small part of the period at most.
+_LONG_SCAN, _SLACK_MARGIN, _SLACK_OF_PERIOD = 0.95, 1.5, 0.1
+# The parts into which a period is divided, to see when scans come.
 _PHASES = 48
 
 
@@ -137,9 +139,9 @@ def _is_in_scans(assets: Sequence[Mapping[str, Series]], signal: str, slack: flo
 
 
 def _scan_length(stamps: Sequence[Array], step: float) -> float:
-    """How long a burst of stamps lasts, with half as much again for those not yet seen."""
+    """How long a burst of stamps may last."""
     lengths = []
     for times in stamps:
         firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > _JITTER * step)
         lengths.append(times[np.append(firsts[1:], len(times)) - 1] - times[firsts])
-    return 1.5 * float(np.quantile(np.concatenate(lengths), 0.95))
+    return _SLACK_MARGIN * float(np.quantile(np.concatenate(lengths), _LONG_SCAN))
