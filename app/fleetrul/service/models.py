@@ -72,9 +72,6 @@ class ModelCache:
                 self._models.popitem(last=False)
 
 
-ModelShelf = ModelCache
-
-
 def store_model(database: Database, fleet: str, model: Model, activate: bool = True) -> int:
     """Store `model` as the fleet's next version, creating the fleet if need be."""
     check_fleet_name(fleet)

@@ -1,8 +1,17 @@
 """A unit's attributes, however they arrive."""
 
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
 import pytest
 
-from tests.services import rows_of
+from fleetrul.data.histories import UnitFacts
+from fleetrul.data.loading import read_training
+from fleetrul.training.options import TrainingOptions
+from fleetrul.training.pipeline import train_model
+from tests.services import Fleet, codes, rows_of, stamp, stamped, trained
 
 ROWS = rows_of()
 
@@ -42,3 +51,52 @@ def test_attributes_come_with_readings_and_outlast_a_renewal(fleet):
 def test_attributes_that_cannot_be_stored_are_refused(fleet, body):
     put(fleet, "a", body, 422)
     fleet.get("/units/a", 404)
+
+
+@cache
+def by_make_alone():
+    """A life table with no sensors, in which Kestrels last a third as long as Ospreys."""
+    rng, lines = np.random.default_rng(0), ["unit,hours,failed,make,power"]
+    for number in range(300):
+        make, scale = (("Kestrel", 100), ("Osprey", 300))[number % 2]
+        life = scale * rng.weibull(3)
+        lines.append(f"u{number},{min(life, 280):.1f},{int(life < 280)},{make},{number % 3}")
+    with TemporaryDirectory() as folder:
+        (file := Path(folder, "lives.csv")).write_text("\n".join(lines))
+        return train_model(read_training([file])[0], TrainingOptions("hazard", folds=0))
+
+
+def test_a_fleet_with_no_sensors_is_predicted_from_age_and_attributes(http):
+    model = by_make_alone()
+    fleet = Fleet(http, model)
+
+    def expected(**attributes):
+        values = np.full((1, len(model.columns)), np.nan)
+        prediction = model.predict_from(np.array([40.0]), values, UnitFacts(attributes))
+        return pytest.approx(prediction.rul.median)
+
+    unknown = fleet.send("a", {"time": 40})["prediction"]
+    assert (unknown["rul"]["median"], "attribute_missing" in codes(unknown)) == (expected(), True)
+    assert put(fleet, "a", {"Make": "Kestrel", "power": "1"})["warnings"] == []
+    text = "unit,hours,make,power\nb,40,Osprey,1\nc,40,Merlin,1\n"
+    fleet.call("POST", "/readings", content=text, headers={"content-type": "text/csv"})
+    listed = {item["unit"]: item for item in fleet.get("/units")["items"]}
+    kestrel, osprey = (listed[unit]["rul"]["median"] for unit in "ab")
+    assert (kestrel, osprey) == (
+        expected(make="Kestrel", power=1),
+        expected(make="Osprey", power=1),
+    )
+    assert kestrel < osprey / 2
+    assert "attribute_unseen" in codes(listed["c"])
+    for view in ("rul/history", "rul/distribution", "health", "explanation", "series", "readings"):
+        fleet.get(f"/units/a/{view}")
+    assert codes(put(fleet, "a", {"mkae": "Osprey", "power": "high"})) == {
+        "unknown_attribute",
+        "attribute_unreadable",
+    }
+
+
+def test_a_unit_is_of_unknown_age_until_its_start_is_given(http):
+    fleet, worn = Fleet(http, trained("lifetime")), stamped(ROWS[-25:-10])
+    assert "age_unknown" in codes(fleet.send("a", worn)["prediction"])
+    assert "age_unknown" not in codes(fleet.send("a", {**worn[0], "start": stamp(0)})["prediction"])

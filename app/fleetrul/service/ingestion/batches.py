@@ -8,11 +8,12 @@ from operator import attrgetter
 from typing import Any
 
 from fleetrul.data.layout import Layout
-from fleetrul.data.names import SensorMatch, Trained, find
+from fleetrul.data.names import SensorMatch, find
 from fleetrul.data.tables.limits import MOST_COLUMNS
 from fleetrul.data.timestamps import SECONDS_PER, seconds_per, unix_scale
 from fleetrul.data.words import NO_VALUE, STATES
 from fleetrul.errors import FleetrulError, InputError, LimitError
+from fleetrul.methods.model import Model
 from fleetrul.notices import Notice
 from fleetrul.service.clocks import LARGEST_AGE, Instant, as_date, check_not_far_ahead, in_words
 from fleetrul.service.ingestion.attributes import AttributeChanges, checked_attributes
@@ -101,7 +102,7 @@ class Submission:
             raise error from None
         self.refused[unit, reading.time] = str(error)
 
-    def conform_to(self, model: Trained) -> None:
+    def conform_to(self, model: Model) -> None:
         """Spell sensors as the model does, and refuse readings that it cannot read at all."""
         in_calendar_time = model.layout.time_unit in SECONDS_PER
         matches: dict[tuple[tuple[str, ...], bool], SensorMatch] = {}
@@ -165,13 +166,14 @@ def _check_times(time: float, dated: bool, start: float | None) -> None:
         raise InputError('"start" needs a later timestamp as "time".')
 
 
-def _match(names: tuple[str, ...], dated: bool, model: Trained, merge: bool) -> SensorMatch:
+def _match(names: tuple[str, ...], dated: bool, model: Model, merge: bool) -> SensorMatch:
     if dated:
         seconds_per(model.layout.time_unit)
-    if model.columns and not names:
+    has_sensors = bool(model.conditioner.sensors)
+    if has_sensors and not names:
         raise InputError('Give at least one value in "sensors".')
     _check_names(names)
-    return matched_sensors(names, model, in_parts=merge)
+    return matched_sensors(names, model, in_parts=merge or not has_sensors)
 
 
 @lru_cache(maxsize=256)
