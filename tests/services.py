@@ -29,11 +29,23 @@ _numbers = itertools.count(1)
 
 @cache
 def trained(method="latent", time_unit="hours", simulation=PUMPS, scale=1.0):
+    """It is fitted in cycles and then relabelled, which spares the fit for units of unknown age."""
+    model = _trained_in_cycles(method, simulation, scale)
+    data = model.card_fields["data"] | {"time_unit": time_unit}
+    return replace(
+        model,
+        layout=replace(model.layout, time_unit=time_unit),
+        card_fields=model.card_fields | {"data": data},
+    )
+
+
+@cache
+def _trained_in_cycles(method, simulation, scale):
     histories = simulation.histories(labelled=simulation.modes > 1)
     histories = replace(
         histories,
         units=tuple(replace(unit, times=unit.times * scale) for unit in histories.units),
-        layout=replace(histories.layout, time_unit=time_unit),
+        layout=replace(histories.layout, time_unit="cycles"),
     )
     return train_model(histories, TrainingOptions(method=method, folds=2))
 

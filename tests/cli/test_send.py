@@ -2,6 +2,7 @@
 
 import csv
 import random
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -57,6 +58,22 @@ def test_the_three_files_give_what_predict_gives_and_may_be_sent_again(plant):
     again = fleetrul("send", *words).out
     assert again.startswith("accepted 0,")
     assert again.endswith("new events 0, units with new attributes 0\n")
+
+
+def test_an_event_that_is_stored_under_a_nearby_time_is_not_stored_again(plant):
+    """As when an earlier export ended before the stop that dates the order."""
+    _, client, words = plant
+    failure, renewal = client.events("P-3")[-2:]
+    for event in (renewal, failure):
+        client.delete_event("P-3", event.type, event.life)
+    early = datetime.fromisoformat(failure.time) - timedelta(hours=2)
+    client.event("P-3", "failed", early)
+    client.event("P-3", "renewed", early, note="By hand")
+    assert fleetrul("send", *words).code == 0
+    kept, moved = client.events("P-3")[-2:]
+    assert (kept.life, datetime.fromisoformat(kept.time)) == (failure.life, early)
+    assert (moved.life, moved.time, moved.note) == (renewal.life, renewal.time, "By hand")
+    assert printed(words)["P-3"] == served(client, "P-3")
 
 
 def test_values_posted_one_at_a_time_in_any_order_give_the_same(plant):

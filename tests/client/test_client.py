@@ -151,3 +151,26 @@ def test_send_to_an_unknown_fleet_or_to_nothing(service, tmp_path, free_tcp_port
     nowhere = f"http://127.0.0.1:{free_tcp_port}"
     away = fleetrul("send", file, "--fleet", "pumps", "--url", nowhere, "--retries", 0)
     assert (away.code, nowhere in away.err) == (1, True)
+
+
+def test_attributes_events_and_alerts(client):
+    readings = readings_of(UNITS[0])
+    assert client.set_attributes("a", {"site": "North"}).attributes == {"site": "North"}
+    assert client.post_attributes({"a": {"size": 2}, "b": {"site": "South"}}).accepted == 2
+    client.post("a", readings[0] | {"sensors": {"flow": 120.0}})
+    client.post_bulk([{"unit": "a", "time": 1, "sensors": {"vibration": 3.0}}], merge=True)
+    assert list(client.series("a").sensors) == ["flow", "vibration"]
+    assert [unit.unit for unit in client.units(attribute=["site=North"])] == ["a"]
+    assert len(client.forecast(10, group_by="site").groups) == 2
+
+    client.set_alert_rule("due", within=1e4, probability=0.5)
+    alert = eventually(lambda: next(client.alerts(unit="a"), None))
+    assert client.acknowledge(alert.id, "Seen").note == "Seen"
+    client.delete_alert_rule("due")
+    assert client.alert_rules() == []
+
+    twice = [client.event("a", "renewed", note="Rebuilt", idempotency_key="n° 7") for _ in "12"]
+    assert [receipt.duplicate for receipt in twice] == [False, True]
+    assert client.post_events([{"unit": "a", "type": "retired"}]).accepted == 1
+    client.delete_event("a", "retired")
+    assert [(event.type, event.note) for event in client.events("a")] == [("renewed", "Rebuilt")]

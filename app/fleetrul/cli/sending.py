@@ -13,9 +13,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fleetrul.cli.console import warn
+from fleetrul.cli.event_matching import reconciled
 from fleetrul.cli.options import tell_reading
 from fleetrul.client import Client, Event, Reading
 from fleetrul.data.assembly.assets import Assets, Life
+from fleetrul.data.assembly.cutting import Timeline
 from fleetrul.data.layout import Layout
 from fleetrul.data.load_options import NO_RECORDS, Records
 from fleetrul.data.loading import read_assets
@@ -100,9 +102,10 @@ class _Sender:
         self._sent = Sent(len(self._units))
 
     def send(self) -> Sent:
-        events = [own for lives in self._units if (own := list(self._events(lives)))]
+        ended = [lives for lives in self._units if next(self._events(lives), None)]
         try:
-            self._send_attributes(creating={own[0]["unit"] for own in events})
+            self._send_attributes(creating={lives[0].unit for lives in ended})
+            events = map(self._events_to_post, ended)
             for part in _parts(events, _UNITS_WITH_EVENTS_AT_ONCE):
                 new = self._in_halves(part, self._post_events)
                 self._sent.events = (self._sent.events or 0) + sum(r.accepted for r in new)
@@ -128,6 +131,14 @@ class _Sender:
     def _post_events(self, by_unit: Sequence[list[Event]]) -> BulkReceipt:
         events = (event for own in by_unit for event in own)
         return self._client.post_events(events, replace=self._options["replace"])
+
+    def _events_to_post(self, lives: list[Life]) -> list[Event]:
+        events = list(self._events(lives))
+        if not self._dated:
+            return events
+        times = self._assets.readings.times[np.concatenate([life.rows for life in lives])]
+        allowance = Timeline(times, dated=True).delay
+        return reconciled(self._client, events, allowance, self._options["replace"])
 
     def _events(self, lives: list[Life]) -> Iterator[Event]:
         for life, following in pairwise([*lives, None]):

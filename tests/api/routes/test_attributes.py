@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fleetrul.data.histories import UnitFacts
+from fleetrul.data.layout import Layout
 from fleetrul.data.loading import read_training
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
@@ -63,7 +64,8 @@ def by_make_alone():
         lines.append(f"u{number},{min(life, 280):.1f},{int(life < 280)},{make},{number % 3}")
     with TemporaryDirectory() as folder:
         (file := Path(folder, "lives.csv")).write_text("\n".join(lines))
-        return train_model(read_training([file])[0], TrainingOptions("hazard", folds=0))
+        histories, _ = read_training([file], Layout(attributes=("make", "power")))
+    return train_model(histories, TrainingOptions("hazard", folds=0))
 
 
 def test_a_fleet_with_no_sensors_is_predicted_from_age_and_attributes(http):

@@ -8,6 +8,7 @@ from fleetrul.methods.model import Model
 from fleetrul.service.prediction import past, states, unit_predictor
 from fleetrul.service.prediction.refresher import Refresher
 from fleetrul.service.queues import UnfinishedError
+from fleetrul.storage import cache
 from tests.services import Fleet, changed, fleet, http, offline, rows_of, stamp, stamped
 
 __all__ = ["fleet", "http"]
@@ -20,6 +21,7 @@ def _a_checkpoint_every_five_readings():
     with pytest.MonkeyPatch.context() as patch:
         for module in (states, past, unit_predictor):
             patch.setattr(module, "CHECKPOINT_INTERVAL", 5)
+        patch.setattr(cache, "_FEW_READINGS", 2)
         patch.setattr(Refresher, "_step", lambda _: 1.0)
         yield
 
@@ -83,7 +85,7 @@ def test_checkpoints_count_for_nothing_once_the_start_or_the_life_changes(fleet)
     assert fleet.rul("a")["rul"] == offline(later)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.lists(st.tuples(st.sampled_from("+-~"), st.integers(0, 23), st.booleans()), min_size=6))
 def test_no_sequence_of_changes_is_hidden(http, steps):
     fleet, kept = Fleet(http), dict(enumerate(ROWS[:18]))

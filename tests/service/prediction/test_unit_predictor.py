@@ -8,6 +8,7 @@ from fleetrul.service.ingestion.writer import store
 from fleetrul.service.prediction.receipts import with_prediction
 from fleetrul.service.prediction.refresher import Refresher
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
+from fleetrul.storage import cache
 from fleetrul.storage.readings import Reading
 from fleetrul.storage.tables import states
 from tests.services import Fleet, changed, offline, rows_of, running, trained
@@ -16,7 +17,8 @@ ROWS = rows_of()
 
 
 @pytest.fixture
-def fleet(database_url):
+def fleet(database_url, monkeypatch):
+    monkeypatch.setattr(cache, "_FEW_READINGS", 10)
     with running(database_url) as http:
         fleet = Fleet(http)
         fleet.send("a", ROWS[:30])
@@ -63,6 +65,15 @@ def test_a_result_saved_after_a_correction_is_not_taken_for_fresh(fleet):
     slow.cache.save()
     expected = offline([*ROWS[:28], corrected, *ROWS[29:31]])
     assert elsewhere(fleet) == fleet.get("/units")["items"][0]["rul"] == expected
+
+
+def test_no_state_is_stored_for_a_few_readings_or_left_from_an_earlier_life(fleet):
+    fleet.event("a", "renewed")
+    assert answer(fleet, ROWS[1:4], life=2) == offline(ROWS[1:4])
+    fleet.runtime.predictor.cache.save()
+    assert answer(fleet, ROWS[4], life=2) == offline(ROWS[1:5])
+    with fleet.runtime.database.reading() as connection:
+        assert connection.execute(states.select()).all() == []
 
 
 def answer(fleet, rows, **query):
