@@ -34,6 +34,15 @@ def scripted(*script, **options):
     return Client("http://localhost/rul/", "pumps", transport=transport, **options), requests
 
 
+def test_an_events_retries_share_a_key_that_no_other_event_has():
+    client, requests = scripted(LOST, httpx.Response(409), httpx.Response(409))
+    for _ in "12":
+        with pytest.raises(errors.ConflictError):
+            client.event("1", "renewed")
+    first, retry, other = (request.headers["Idempotency-Key"] for request in requests)
+    assert first == retry != other
+
+
 def test_the_same_request_is_repeated_with_longer_pauses(pauses):
     busy = httpx.Response(503, headers={"Retry-After": "7"})
     client, requests = scripted(REFUSED, LOST, httpx.Response(502), busy, STORED)
