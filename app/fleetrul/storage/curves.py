@@ -3,6 +3,7 @@
 import json
 import secrets
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,7 +106,7 @@ class CurveColumns(NamedTuple):
             for modes, (rows, stack) in self.tables.items()
             if kept[rows].any()
         }
-        return self._make([*(column[kept] for column in self[:-1]), tables])
+        return CurveColumns._make([*(column[kept] for column in self[:-1]), tables])
 
     def plus(self, other: "CurveColumns") -> "CurveColumns":
         order = np.argsort(np.concatenate([self.id, other.id]))
@@ -119,7 +120,7 @@ class CurveColumns(NamedTuple):
             rows, stack = map(np.concatenate, zip(*parts, strict=True))
             tables[modes] = renumbered[rows], stack
         columns = zip(self[:-1], other[:-1], strict=True)
-        return self._make([*(np.concatenate(pair)[order] for pair in columns), tables])
+        return CurveColumns._make([*(np.concatenate(pair)[order] for pair in columns), tables])
 
 
 def save_curves(connection: Connection, curves: Sequence[tuple[Unit, Curve]]) -> None:
@@ -145,7 +146,8 @@ def drop_curves(connection: Connection, unit_ids: Sequence[int]) -> None:
 
 
 def read_curves(connection: Connection, ids: Indices) -> CurveColumns:
-    rows = sorted(execute_over(connection, _WITH_UNITS, [(unit_id,) for unit_id in ids.tolist()]))
+    rows = execute_over(connection, _WITH_UNITS, [(unit_id,) for unit_id in ids.tolist()])
+    rows.sort(key=itemgetter(0))
     *columns, names, lives, modes, packed = zip(*rows, strict=True) if rows else [()] * 12
     wholes = [np.array(column, int) for column in columns[:3]]
     kinds = np.where(wholes[2] == np.array(lives), np.array(modes, object), "")

@@ -133,8 +133,8 @@ def count_attribute_values(connection: Connection, fleet: Fleet) -> Iterator[tup
 def count_silent(connection: Connection, fleet: Fleet, now: float) -> tuple[int, int]:
     """How many units are silent, and how many of those have no other warning."""
     counts = (func.count(), func.count().filter(units.c.warning_codes == ""))
-    silent, alone = connection.execute(overdue_units(fleet, now, *counts).where(~HEARD_SINCE)).one()
-    return silent, alone
+    found = connection.execute(overdue_units(fleet, now, *counts).where(~HEARD_SINCE)).one()
+    return found[0], found[-1]
 
 
 def heard_again(connection: Connection, fleet: Fleet, now: float) -> dict[int, float]:

@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from fleetrul.methods.model import Model
 from fleetrul.prognostics.distribution import RulDistribution
-from fleetrul.service.alerts import inbox
+from fleetrul.service.alerts import checking, inbox
 from fleetrul.service.alerts.checking import check_alerts
 from fleetrul.storage.alerts import outbox
 from fleetrul.storage.alerts.tables import outbox as outbox_table
@@ -173,6 +173,7 @@ def test_a_large_fleet_that_is_fed_in_bulk_alerts_by_itself(fleet, monkeypatch):
 
 def test_checks_that_race_open_each_alert_once(fleet, events, monkeypatch):
     monkeypatch.setattr(inbox, "SMALL_FLEET", -1)
+    monkeypatch.setattr(checking, "_ALERTS_AT_ONCE", 2)
     load(fleet, **dict.fromkeys("abcde", WORN))
     fleet.get("/units")
     put(fleet)

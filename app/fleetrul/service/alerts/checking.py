@@ -6,8 +6,8 @@ how a unit was fed, which replica looks, or whether one crashed half way.
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -18,50 +18,51 @@ from fleetrul.schemas.alerts import AlertRule, ClosingReason
 from fleetrul.service.alerts.conditions import judge, reason_in_words
 from fleetrul.service.alerts.news import announce, event_body
 from fleetrul.service.fleets.now import FleetClock, fleet_clock
-from fleetrul.service.fleets.risks import Outlook, outlooks, outlooks_of, seconds_in_unit
-from fleetrul.service.models import FleetModel
+from fleetrul.service.fleets.risks import Outlook, TimedFleet, outlooks, outlooks_of, timed_fleet
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.alerts import records, rules
 from fleetrul.storage.alerts.outbox import add_calls
 from fleetrul.storage.alerts.records import NewAlert, OpenAlert
 from fleetrul.storage.alerts.rules import Rule
+from fleetrul.storage.database import Database
+from fleetrul.storage.fleets import find_fleet
 from fleetrul.storage.ranking import Selection
+from fleetrul.storage.statements import chunks
 
 # After an outage a unit has this share of its usual limit, two of its gaps, to report again.
 _GRACE_AFTER_AN_OUTAGE = 0.4
+_ALERTS_AT_ONCE = 1000
 
 
 def check_alerts(predictor: UnitPredictor, fleet: str) -> None:
     with predictor.database.reading() as connection:
-        found = predictor.models.find(connection, fleet)
-        if not (stored := rules.fleet_rules(connection, found.fleet)):
+        timed = timed_fleet(connection, predictor.models, find_fleet(connection, fleet))
+        if not (stored := rules.fleet_rules(connection, timed.fleet)):
             return
-        clock = fleet_clock(connection, found.fleet)
-        alerts = records.open_alerts(connection, found.fleet)
-        checks = [_Check(found, rule, clock, alerts) for rule in stored]
+        clock = fleet_clock(connection, timed.fleet)
+        alerts = records.open_alerts(connection, timed.fleet)
+        checks = [_Check(timed, rule, clock, alerts) for rule in stored]
         # A quick look at every unit finds those that matter, which are then read afresh.
         ids = {
             unit_id
-            for outlook in outlooks(connection, found, Selection(now=clock.now))
+            for outlook in outlooks(connection, timed, Selection(now=clock.now))
             for check in checks
             for unit_id in check.candidates(outlook)
         }
-        for outlook in outlooks_of(connection, found, list(ids), clock.now):
+        for outlook in outlooks_of(connection, timed, list(ids), clock.now):
             for check in checks:
                 check.look_at(outlook)
     for check in checks:
-        if check.has_news:
-            with predictor.database.writing() as connection:
-                check.store(connection)
+        check.store(predictor.database)
 
 
 class _Check:
     """What one rule makes of one snapshot of a fleet."""
 
     def __init__(
-        self, found: FleetModel, rule: Rule, clock: FleetClock, alerts: Sequence[OpenAlert]
+        self, timed: TimedFleet, rule: Rule, clock: FleetClock, alerts: Sequence[OpenAlert]
     ) -> None:
-        self._found, self._clock, self._stored = found, clock, rule
+        self._timed, self._clock, self._stored = timed, clock, rule
         self._rule = AlertRule.model_validate_json(rule.definition)
         self._opening: list[NewAlert] = []
         self._closing: dict[ClosingReason, list[int]] = defaultdict(list)
@@ -74,10 +75,6 @@ class _Check:
             else:
                 self._open[alert.unit_id] = alert
         self._feed_event = self._follow_feed()
-
-    @property
-    def has_news(self) -> bool:
-        return bool(self._opening or self._closing or self._feed_event or self._stored.changed)
 
     def candidates(self, outlook: Outlook) -> list[int]:
         """The ids of the units whose alerts may have to open or close."""
@@ -98,30 +95,58 @@ class _Check:
                 self._closing["recovered"].append(alert.id)
         for row in np.flatnonzero(verdict.meets & ~alerting & ~self._excused(outlook)).tolist():
             risk = None if verdict.risks is None else rounded_probability(verdict.risks[row])
-            time_unit = self._found.model.layout.time_unit
-            alert_fields = (
-                *(int(units.id[row]), units.name[row], int(units.life[row]), self._rule.kind),
-                reason_in_words(self._rule, outlook, row, risk, time_unit),
-            )
             last_seen = float(outlook.last_seen[row])
             self._opening.append(
-                NewAlert(*alert_fields, risk, None if np.isnan(last_seen) else last_seen)
+                NewAlert(
+                    unit_id=int(units.id[row]),
+                    unit=units.name[row],
+                    life=int(units.life[row]),
+                    kind=self._rule.kind,
+                    message=reason_in_words(self._rule, outlook, row, risk, self._timed.time_unit),
+                    probability=risk,
+                    last_seen=None if np.isnan(last_seen) else last_seen,
+                )
             )
 
-    def store(self, connection: Connection) -> None:
-        """Unless another check got there first. Whatever that one missed, the next will find."""
-        if not rules.advance_rule(connection, self._stored):
-            return
-        fleet = self._found.fleet
-        for reason, ids in self._closing.items():
-            announce(
-                connection, fleet, "alert.closed", records.close_alerts(connection, ids, reason)
-            )
+    def store(self, database: Database) -> None:
+        """Unless another check got there first. Whatever that one missed, the next will find.
+
+        A rule may meet a whole fleet at once, so this takes turns with other writers.
+        """
         self._opening.sort(key=lambda alert: alert.probability or 0.0)  # Newest is listed first.
-        opened = records.add_alerts(connection, self._stored, self._opening)
-        announce(connection, fleet, "alert.opened", opened)
-        if self._feed_event and self._rule.kind == "silence":
-            add_calls(connection, fleet.id, [event_body(self._feed_event, self._about_feed())])
+        steps: list[Callable[[Connection], None]] = [
+            partial(self._close, reason, some)
+            for reason, ids in self._closing.items()
+            for some in chunks(ids, _ALERTS_AT_ONCE)
+        ]
+        steps += [partial(self._add, some) for some in chunks(self._opening, _ALERTS_AT_ONCE)]
+        if self._feed_event or self._stored.changed:
+            steps.insert(0, self._tell_of_feed)
+        rule = self._stored
+        for step in steps:
+            with database.writing() as connection:
+                if not rules.advance_rule(connection, rule, finished=step is steps[-1]):
+                    return
+                step(connection)
+            rule = rule._replace(revision=rule.revision + 1)
+
+    def _close(self, reason: ClosingReason, ids: Sequence[int], connection: Connection) -> None:
+        closed = records.close_alerts(connection, ids, reason)
+        announce(connection, self._timed.fleet, "alert.closed", closed)
+
+    def _add(self, new: Sequence[NewAlert], connection: Connection) -> None:
+        opened = records.add_alerts(connection, self._stored, new)
+        announce(connection, self._timed.fleet, "alert.opened", opened)
+
+    def _tell_of_feed(self, connection: Connection) -> None:
+        if self._feed_event and self._rule.kind == "silence" and (feed := self._clock.feed):
+            data = {
+                "fleet": self._timed.fleet.name,
+                "rule": self._stored.name,
+                "last_seen": feed.last_seen,
+                "message": feed.message or "Readings are arriving again.",
+            }
+            add_calls(connection, self._timed.fleet.id, [event_body(self._feed_event, data)])
 
     def _ended(self, alert: OpenAlert) -> ClosingReason | None:
         if alert.unit_life is None:
@@ -142,7 +167,7 @@ class _Check:
         if was_stopped and not feed.stopped:
             self._stored = rule._replace(feed_resumed=now)
             return "feed.resumed"
-        tolerated = (self._rule.silent_for or 0.0) * seconds_in_unit(self._found.model)
+        tolerated = (self._rule.silent_for or 0.0) * self._timed.seconds
         if feed.stopped and not was_stopped and now - last_seen >= tolerated:
             self._stored = rule._replace(feed_stopped=last_seen, feed_resumed=None)
             return "feed.stopped"
@@ -158,12 +183,3 @@ class _Check:
         # A microsecond is lost when the feed's last time becomes a date.
         unheard = outlook.last_seen <= stopped + 1e-3
         return np.asarray(unheard & (limits > stopped) & (outlook.now < resumed + grace))
-
-    def _about_feed(self) -> dict[str, Any]:
-        feed = self._clock.feed
-        return {
-            "fleet": self._found.fleet.name,
-            "rule": self._stored.name,
-            "last_seen": feed and feed.last_seen,
-            "message": (feed and feed.message) or "Readings are arriving again.",
-        }

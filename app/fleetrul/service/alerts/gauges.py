@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from fleetrul.errors import ConflictError, UnavailableError
 from fleetrul.service.fleets.now import fleet_clock
-from fleetrul.service.fleets.risks import outlooks, usual_within
+from fleetrul.service.fleets.risks import outlooks, timed_fleet
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage import ranking
 from fleetrul.storage.alerts import outbox
@@ -79,9 +79,9 @@ class Gauges:
     def _of(self, connection: Connection, fleet: Fleet, undelivered: int) -> FleetGauges:
         clock, due = fleet_clock(connection, fleet), None
         with suppress(ConflictError):
-            found = self._predictor.models.find(connection, fleet.name)
-            units = outlooks(connection, found, ranking.Selection(now=clock.now))
-            within = usual_within(found.model)
+            timed = timed_fleet(connection, self._predictor.models, fleet)
+            within = timed.usual_within
+            units = outlooks(connection, timed, ranking.Selection(now=clock.now))
             due = sum(int((some.risk(within) >= _DUE_PROBABILITY).sum()) for some in units)
         return FleetGauges(
             fleet.name,

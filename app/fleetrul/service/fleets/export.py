@@ -37,7 +37,7 @@ def export_units(
             names = sorted({name for name, *_ in count_attribute_values(connection, found.fleet)})
             titles = (f"attribute.{name}" if name in _HEADER else name for name in names)
             file.write(csv_text([(*_HEADER, *titles)]).encode())
-            units = UnitList(connection, found, request)
+            units = UnitList(connection, predictor.models, found.fleet, request)
             for rows in _pages(units, request, Grouping(connection, found.fleet, None)):
                 file.write(csv_text(_cells(unit, names) for unit in units.summaries(rows)).encode())
         file.flush()

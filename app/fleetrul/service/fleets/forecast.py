@@ -17,7 +17,7 @@ from fleetrul.schemas.fleet_responses import (
 )
 from fleetrul.service.fleets.heading import catch_up, fleet_heading
 from fleetrul.service.fleets.now import fleet_clock
-from fleetrul.service.fleets.risks import Grouping, outlooks, seconds_in_unit, usual_within
+from fleetrul.service.fleets.risks import Grouping, outlooks, timed_fleet
 from fleetrul.service.fleets.unit_list import COUNT_DECIMALS, MOST_GROUPS
 from fleetrul.service.prediction.dates import moment
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
@@ -39,14 +39,15 @@ def fleet_forecast(
     with predictor.database.reading() as connection:
         found = predictor.models.find(connection, fleet)
         clock = fleet_clock(connection, found.fleet, at)
-        within = usual_within(found.model) if within is None else within
+        timed = timed_fleet(connection, predictor.models, found.fleet)
+        within = timed.usual_within if within is None else within
         times = np.linspace(0.0, within, _POINTS_ON_CURVE)
         by_time: list[Array] = [np.zeros((0, len(times)), np.float32)]
         by_mode: dict[str, list[Array]] = defaultdict(
             list, {mode.name: [np.zeros(0)] for mode in found.model.card.modes}
         )
         grouping, by_group = Grouping(connection, found.fleet, group_by), [np.zeros(0, int)]
-        for outlook in outlooks(connection, found, Selection(attributes=attributes, now=clock.now)):
+        for outlook in outlooks(connection, timed, Selection(attributes=attributes, now=clock.now)):
             risks = outlook.risks(times)
             by_time.append(risks[outlook.predicted].astype(np.float32))
             by_group.append(grouping.of(outlook.units.id[outlook.predicted]))
@@ -55,7 +56,7 @@ def fleet_forecast(
         heading = fleet_heading(connection, found, clock)
     risks, groups = np.vstack(by_time), np.concatenate(by_group)
     counts = _counts(risks, level)
-    end = clock.now + within * seconds_in_unit(found.model)
+    end = clock.now + within * timed.seconds
     return FleetForecast(
         **heading,
         **dict(counts[-1]),

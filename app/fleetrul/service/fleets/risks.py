@@ -3,22 +3,47 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.data.timestamps import SECONDS_PER
-from fleetrul.methods.model import Model
 from fleetrul.prognostics.failure_counts import probabilities_by, risk_from_now
 from fleetrul.service.fleets.curve_cache import among, curves_of, read_blocks
-from fleetrul.service.models import FleetModel
+from fleetrul.service.models import ModelCache
 from fleetrul.storage.curves import CurveColumns
 from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.ranking import Selection, heard_again, ids_by_value, selected_ids
 
 # Long enough to plan work in, and short enough to tell units apart.
 _USUAL_SHARE_OF_LIFE = 0.2
+
+
+class TimedFleet(NamedTuple):
+    """A fleet with its model's time unit, and about a fifth of a typical life in that unit."""
+
+    fleet: Fleet
+    time_unit: str | None
+    usual_within: float
+
+    @property
+    def seconds(self) -> float:
+        """Infinite where the unit is not one of time, so that no age passes between readings."""
+        return SECONDS_PER.get(self.time_unit or "", np.inf)
+
+
+_time_scales: dict[int | None, tuple[str | None, float]] = {}
+
+
+def timed_fleet(connection: Connection, models: ModelCache, fleet: Fleet) -> TimedFleet:
+    """Loads a model once only. Watching many fleets must not push those in use out of memory."""
+    if fleet.active_digest not in _time_scales:
+        found = models.find(connection, fleet.name)
+        within = float(f"{found.model.conditioner.time_scale * _USUAL_SHARE_OF_LIFE:.1g}")
+        _time_scales[found.digest] = found.model.layout.time_unit, within
+    return TimedFleet(fleet, *_time_scales[fleet.active_digest])
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,31 +129,21 @@ class Grouping:
         return np.bincount(groups, amounts, len(self.values)).astype(float)
 
 
-def outlooks(connection: Connection, found: FleetModel, selection: Selection) -> Iterator[Outlook]:
+def outlooks(connection: Connection, timed: TimedFleet, selection: Selection) -> Iterator[Outlook]:
     """Every unit selected, a few thousand at once."""
-    ids = selected_ids(connection, found.fleet, selection)
-    heard = heard_again(connection, found.fleet, selection.now)
-    for units in curves_of(connection, found.fleet, ids):
+    ids = selected_ids(connection, timed.fleet, selection)
+    heard = heard_again(connection, timed.fleet, selection.now)
+    for units in curves_of(connection, timed.fleet, ids):
         last_time = units.last_time.copy()
         for row in np.flatnonzero(units.silent_after < selection.now).tolist() if heard else ():
             last_time[row] = heard.get(units.id[row], last_time[row])
         latest = units._replace(last_time=last_time)
-        yield Outlook(latest, selection.now, seconds_in_unit(found.model))
+        yield Outlook(latest, selection.now, timed.seconds)
 
 
 def outlooks_of(
-    connection: Connection, found: FleetModel, ids: Sequence[int], now: float
+    connection: Connection, timed: TimedFleet, ids: Sequence[int], now: float
 ) -> Iterator[Outlook]:
     """A few units, with every column up to date."""
     for units in read_blocks(connection, np.array(sorted(ids), int)):
-        yield Outlook(units, now, seconds_in_unit(found.model))
-
-
-def seconds_in_unit(model: Model) -> float:
-    """Infinite where the time unit is not one of time, so that no age passes between readings."""
-    return SECONDS_PER.get(model.layout.time_unit or "", np.inf)
-
-
-def usual_within(model: Model) -> float:
-    """A fifth of a typical life, to one significant digit."""
-    return float(f"{model.conditioner.time_scale * _USUAL_SHARE_OF_LIFE:.1g}")
+        yield Outlook(units, now, timed.seconds)

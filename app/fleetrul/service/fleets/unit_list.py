@@ -16,12 +16,13 @@ from fleetrul.schemas.unit_responses import cautions
 from fleetrul.service.cursors import from_timed_cursor, to_timed_cursor
 from fleetrul.service.fleets.heading import catch_up, fleet_heading
 from fleetrul.service.fleets.now import fleet_clock
-from fleetrul.service.fleets.risks import Grouping, Outlook, outlooks, outlooks_of, usual_within
-from fleetrul.service.models import FleetModel
+from fleetrul.service.fleets.risks import Grouping, Outlook, outlooks, outlooks_of, timed_fleet
+from fleetrul.service.models import ModelCache
 from fleetrul.service.prediction.dates import silence_warning
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage import ranking, tallies
 from fleetrul.storage.alerts.records import count_open_by_unit
+from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.ranking import Listed, Position, Selection
 from fleetrul.storage.tallies import Kind
 from fleetrul.storage.units import UNRANKED
@@ -55,23 +56,26 @@ class Ranked(NamedTuple):
 class UnitList:
     """The units that a request selects, as one snapshot of the database has them."""
 
-    def __init__(self, connection: Connection, found: FleetModel, request: ListRequest) -> None:
-        self._connection, self._found, self._request = connection, found, request
-        self.clock = fleet_clock(connection, found.fleet, request.at)
+    def __init__(
+        self, connection: Connection, models: ModelCache, fleet: Fleet, request: ListRequest
+    ) -> None:
+        self._connection, self._fleet, self._request = connection, fleet, request
+        self._timed = timed_fleet(connection, models, fleet)
+        self.clock = fleet_clock(connection, fleet, request.at)
         self.selection = replace(request.selection, now=self.clock.now)
         self.within = request.within
         if self.within is None and request.depends_on_risk:
-            self.within = usual_within(found.model)
+            self.within = self._timed.usual_within
 
     def stored_order(self, after: Position | None, most: int) -> list[Listed]:
-        return ranking.list_units(self._connection, self._found.fleet, self.selection, after, most)
+        return ranking.list_units(self._connection, self._fleet, self.selection, after, most)
 
     def rank(self, after: Position | None, most: int | None, grouping: Grouping) -> Ranked:
         """Work out every unit's risk, and keep the first `most` units beyond `after`."""
         counts, expected = np.zeros((2, len(grouping.values)))
         first: list[tuple[float, str, int]] = []
         sign = -1 if self.selection.descending else 1
-        for outlook in outlooks(self._connection, self._found, self.selection):
+        for outlook in outlooks(self._connection, self._timed, self.selection):
             risks, units = outlook.risk(self.within or 0.0), outlook.units
             kept, figures = risks >= (self._request.min_risk or 0.0), self._figures(outlook, risks)
             groups = grouping.of(units.id[kept])
@@ -94,7 +98,7 @@ class UnitList:
         return [row._replace(figure=place[0]) for row, place in zip(rows, ranked, strict=True)]
 
     def summaries(self, rows: Sequence[Listed]) -> list[UnitSummary]:
-        alerts = count_open_by_unit(self._connection, self._found.fleet, [row.name for row in rows])
+        alerts = count_open_by_unit(self._connection, self._fleet, [row.name for row in rows])
         risks = self._risks([row.id for row in rows])
         return [self._summary(row, risks.get(row.id), alerts.get(row.name, 0)) for row in rows]
 
@@ -115,7 +119,7 @@ class UnitList:
             return {}
         return {
             unit_id: rounded_probability(risk)
-            for outlook in outlooks_of(self._connection, self._found, ids, self.clock.now)
+            for outlook in outlooks_of(self._connection, self._timed, ids, self.clock.now)
             for unit_id, risk, predicted in zip(
                 outlook.units.id.tolist(), outlook.risk(self.within), outlook.predicted, strict=True
             )
@@ -130,7 +134,7 @@ class UnitList:
                 "status": row.status,
                 "life": row.number,
                 "readings": row.readings,
-                "stale": row.fresh_for != self._found.version,
+                "stale": row.fresh_for != self._fleet.active_version,
                 "attributes": from_json(row.attributes or "{}"),
                 "risk": risk,
                 "open_alerts": open_alerts,
@@ -156,7 +160,7 @@ def unit_page(
     catch_up(predictor, fleet)
     with predictor.database.reading() as connection:
         found = predictor.models.find(connection, fleet)
-        units = UnitList(connection, found, request)
+        units = UnitList(connection, predictor.models, found.fleet, request)
         selection, clock, expected = units.selection, units.clock, None
         grouping = Grouping(connection, found.fleet, group_by)
         silent = ranking.count_silent(connection, found.fleet, clock.now)
@@ -178,7 +182,7 @@ def unit_page(
             else:
                 counts = np.array([totals.by_status.get(selection.status, totals.units)])
         last = rows[limit - 1] if rows[limit:] else None
-        held = clock.now if request.depends_on_risk and clock.feed else None
+        held = clock.now if request.depends_on_risk and clock.feed and not clock.stopped else None
         return UnitPage(
             **fleet_heading(connection, found, clock),
             items=units.summaries(rows[:limit]),

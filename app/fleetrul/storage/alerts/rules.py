@@ -60,12 +60,12 @@ def delete_rule(connection: Connection, fleet: Fleet, name: str) -> bool:
     return connection.execute(deleting).rowcount > 0
 
 
-def advance_rule(connection: Connection, rule: Rule) -> bool:
-    """Store the rule after a check, unless it has been written since that check read it."""
+def advance_rule(connection: Connection, rule: Rule, finished: bool) -> bool:
+    """Store the rule during a check, unless it has been written since that check read it."""
     advancing = alert_rules.update().filter_by(id=rule.id, revision=rule.revision)
     advancing = advancing.values(
         revision=rule.revision + 1,
-        changed=False,
+        changed=rule.changed and not finished,
         feed_stopped=rule.feed_stopped,
         feed_resumed=rule.feed_resumed,
     )
