@@ -7,7 +7,7 @@ import pytest
 from standardwebhooks import Webhook
 
 from fleetrul.service.alerts import delivery, signed_calls
-from fleetrul.service.alerts.news import event_body
+from fleetrul.service.alerts.events import event_body
 from fleetrul.service.models import store_model
 from fleetrul.storage.alerts import outbox
 from fleetrul.storage.database import open_database
@@ -43,7 +43,7 @@ class Outbox:
 @pytest.fixture
 def box(database_url):
     with open_database() as database:
-        store_model(database, "pumps", trained("lifetime"), True)
+        store_model(database, "pumps", trained(), True)
         yield Outbox(database)
 
 

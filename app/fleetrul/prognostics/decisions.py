@@ -9,8 +9,12 @@ from fleetrul.arrays import Array
 from fleetrul.errors import InputError
 from fleetrul.prognostics.distribution import RulDistribution
 
+# The cheapest time may lie between two knots of the distribution.
 _STEPS_PER_SEGMENT = 16
+# A smaller share of the cost is within the error of the integration.
 _LEAST_SAVING = 1e-3
+# In place of a life of zero, so that its cost rate is huge but finite.
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -54,19 +58,23 @@ def cheapest_repair(
             raise InputError(f"The cost of {name} repair must be a number above 0, not {cost:g}.")
     waits = _subdivided(rul.times)
     risks = rul.cdf(waits)
-    lives = (age + np.cumsum(np.diff(waits) * (1 - (risks[1:] + risks[:-1]) / 2))).clip(1e-100)
-    lives = np.concatenate([[max(age, 1e-100)], lives])
-    dearest = max(planned_cost, unplanned_cost)
-    rates = (planned_cost / dearest * (1 - risks) + unplanned_cost / dearest * risks) / lives
-    failing = float(unplanned_cost / dearest / lives[-1])
+    lives = (age + np.cumsum(np.diff(waits) * (1 - (risks[1:] + risks[:-1]) / 2))).clip(_TINY)
+    lives = np.concatenate([[max(age, _TINY)], lives])
+    cost_scale = max(planned_cost, unplanned_cost)
+    rates = (planned_cost / cost_scale * (1 - risks) + unplanned_cost / cost_scale * risks) / lives
+    unplanned_rate = float(unplanned_cost / cost_scale / lives[-1])
 
-    spent = rul.median == 0
-    best = 0 if spent else int(rates.argmin())
-    if not spent and rates[best] >= failing * (1 - _LEAST_SAVING):
-        return CheapestRepair(rul.horizon, float(risks[-1]), failing * dearest, 0.0, True)
+    overdue = rul.median == 0
+    best = 0 if overdue else int(rates.argmin())
+    if not overdue and rates[best] >= unplanned_rate * (1 - _LEAST_SAVING):
+        return CheapestRepair(rul.horizon, float(risks[-1]), unplanned_rate * cost_scale, 0.0, True)
     rate = float(rates[best])
     return CheapestRepair(
-        float(waits[best]), float(risks[best]), rate * dearest, max(1 - rate / failing, 0.0), False
+        float(waits[best]),
+        float(risks[best]),
+        rate * cost_scale,
+        max(1 - rate / unplanned_rate, 0.0),
+        False,
     )
 
 

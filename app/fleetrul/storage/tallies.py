@@ -13,6 +13,7 @@ from fleetrul.storage.fleets import Fleet
 from fleetrul.storage.tables import tallies
 
 _KIND = (tallies.c.status, tallies.c.likely_mode, tallies.c.warning_codes)
+# Adding up this many more rows costs less than a write to merge them.
 _SPARE_ROWS = 200
 _MERGED_AT_ONCE = 20_000
 

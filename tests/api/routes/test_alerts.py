@@ -179,6 +179,7 @@ def test_checks_that_race_open_each_alert_once(fleet, events, monkeypatch):
     put(fleet)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(check_alerts, [fleet.runtime.predictor] * 4, [fleet.name] * 4))
+    eventually(lambda: len(events()) >= 5)  # The service's own check may be the one that won.
     assert sorted(event["data"]["unit"] for event in events()) == list("abcde")
     first = fleet.get("/alerts", limit=3)
     second = fleet.get("/alerts", cursor=first["next"])

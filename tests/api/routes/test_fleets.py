@@ -119,7 +119,7 @@ def test_curves_kept_in_memory_follow_every_change(fleet, monkeypatch):
         return page["items"], fleet.get("/forecast", within=30)["curve"]
 
     def add_mode():
-        fleet.add_model(trained("lifetime").with_mode_names({"mode1": "seal"}))
+        fleet.add_model(trained().with_mode_names({"mode1": "seal"}))
 
     for unit in "abcdefg":
         fleet.send(unit, LIVES["Pümp_1"][:30])

@@ -16,7 +16,7 @@ from fleetrul.arrays import Mask
 from fleetrul.rounding import rounded_probability
 from fleetrul.schemas.alerts import AlertRule, ClosingReason
 from fleetrul.service.alerts.conditions import judge, reason_in_words
-from fleetrul.service.alerts.news import announce, event_body
+from fleetrul.service.alerts.events import announce, event_body
 from fleetrul.service.fleets.now import FleetClock, fleet_clock
 from fleetrul.service.fleets.risks import Outlook, TimedFleet, outlooks, outlooks_of, timed_fleet
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
@@ -32,6 +32,7 @@ from fleetrul.storage.statements import chunks
 # After an outage a unit has this share of its usual limit, two of its gaps, to report again.
 _GRACE_AFTER_AN_OUTAGE = 0.4
 _ALERTS_AT_ONCE = 1000
+_ROUNDING_OF_DATES = 1e-3
 
 
 def check_alerts(predictor: UnitPredictor, fleet: str) -> None:
@@ -180,6 +181,5 @@ class _Check:
             return np.zeros(len(outlook.predicted), bool)
         limits = outlook.units.silent_after
         grace = _GRACE_AFTER_AN_OUTAGE * (limits - outlook.last_seen)
-        # A microsecond is lost when the feed's last time becomes a date.
-        unheard = outlook.last_seen <= stopped + 1e-3
+        unheard = outlook.last_seen <= stopped + _ROUNDING_OF_DATES
         return np.asarray(unheard & (limits > stopped) & (outlook.now < resumed + grace))

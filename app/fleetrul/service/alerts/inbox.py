@@ -9,7 +9,7 @@ from fleetrul.errors import ConflictError, InputError, LimitError, NotFoundError
 from fleetrul.schemas.alerts import Alert, AlertPage, AlertRule, RuleList, StoredRule
 from fleetrul.schemas.unit_responses import Deleted
 from fleetrul.service.alerts.checking import check_alerts
-from fleetrul.service.alerts.news import announce, as_alert
+from fleetrul.service.alerts.events import announce, as_alert
 from fleetrul.service.cursors import from_cursor, to_cursor
 from fleetrul.service.fleets.heading import SMALL_FLEET, catch_up
 from fleetrul.service.prediction.unit_predictor import UnitPredictor

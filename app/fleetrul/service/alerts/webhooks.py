@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 
 from fleetrul.errors import ConflictError, InputError, NotFoundError, UnavailableError
 from fleetrul.service.alerts.delivery import send
+from fleetrul.service.alerts.events import event_body
 from fleetrul.service.alerts.messages import apprise_for
-from fleetrul.service.alerts.news import event_body
 from fleetrul.service.alerts.signed_calls import new_secret
 from fleetrul.storage.alerts import outbox
 from fleetrul.storage.alerts.outbox import Backlog, Call, Webhook

@@ -17,6 +17,7 @@ from fleetrul.storage.statements import chunks
 SMALL_FLEET = 500
 """Up to this many units, a request brings the fleet up to date before it answers."""
 
+# As long as a person will wait for a page. In a large fleet only a few corrections are waited for.
 _SECONDS_TO_CATCH_UP = 3.0
 _FEW_STALE_UNITS = 8
 _UNITS_AT_ONCE = 50

@@ -22,6 +22,7 @@ _WEEKS_KEPT = 13
 _WEEKS_FOR_GAPS = 6
 # Fewer weeks than this may be a holiday.
 _WEEKS_OF_A_ROUTINE = 3
+# Random idle spells seldom look this much like one step.
 _UNEXPLAINED_BY_A_STEP = 0.1
 # A unit that has not run lately may be started again, so its use is not taken for none.
 _LEAST_SHARE_OF_LIFETIME_USE = 0.1
@@ -82,7 +83,9 @@ def recent_use(activity: Array, seconds_per_age: float, fleet_share: float) -> U
     # The first and the last week are seen only in part, and a part may be all weekend.
     deviations = (runs - share * spans)[1:-1] / (share * (1 - share))
     squares = float((deviations**2 / spans[1:-1]).sum())
-    variance = (_DEPENDENCE_BETWEEN_WEEKS * squares + _PRIOR_WEEKLY_VARIANCE) / max(len(deviations), 1)
+    variance = (_DEPENDENCE_BETWEEN_WEEKS * squares + _PRIOR_WEEKLY_VARIANCE) / max(
+        len(deviations), 1
+    )
     return Use(share, variance, float(spans.sum()))
 
 

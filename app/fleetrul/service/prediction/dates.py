@@ -29,12 +29,14 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_DATE = datetime(1001, 1, 1, tzinfo=UTC).timestamp()
 _LAST_DATE = datetime(8999, 12, 31, tzinfo=UTC).timestamp()
 
+# A quadrature rule for a standard normal variable.
 _NORMAL_POINTS = np.linspace(-3.0, 3.0, 21)
 _NORMAL_WEIGHTS = np.exp(-(_NORMAL_POINTS**2) / 2) / np.exp(-(_NORMAL_POINTS**2) / 2).sum()
 # Weekly totals hide nights and weekends, which move a date by a day or two however far off it is.
 _WITHIN_WEEK_SHIFT = 1.5 * DAY
 # The logit of a uniform share has about this spread: nothing is known of the next few hours.
 _WIDEST_SPREAD = 1.8
+# Uneven use spreads a distribution beyond its own knots.
 _EXTRA_KNOTS = 60
 _NEGLIGIBLE = 1e-6
 

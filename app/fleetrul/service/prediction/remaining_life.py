@@ -15,7 +15,11 @@ from fleetrul.schemas import unit_responses
 from fleetrul.service.prediction.summaries import USUAL_LEVEL, Assessment, rul_figures
 
 _QUANTILE_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+# The long tail of an unlikely mode, or of any, would squeeze the rest of a chart into a corner.
 _LEAST_MODE_DRAWN = 0.02
+_PROBABILITY_DRAWN = 0.999
+# A unit that has met its failure rule has all its probability at 0, and still needs an axis.
+_LEAST_SHARE_OF_LIFE_DRAWN = 0.001
 
 
 def unit_prediction(
@@ -53,9 +57,8 @@ def unit_distribution(
     """Curves on an even grid that covers all but the last thousandth of each likely mode."""
     prediction = assessment.prediction
     likely = [mode.rul for mode in prediction.modes if mode.probability >= _LEAST_MODE_DRAWN]
-    end = max(float(rul.quantile(0.999)) for rul in (prediction.rul, *likely))
-    # A unit that has met its failure rule has all its probability at 0.
-    end = max(end, assessment.found.model.conditioner.time_scale / 1000)
+    end = max(float(rul.quantile(_PROBABILITY_DRAWN)) for rul in (prediction.rul, *likely))
+    end = max(end, assessment.found.model.conditioner.time_scale * _LEAST_SHARE_OF_LIFE_DRAWN)
     times = np.linspace(0.0, rounded(end), points)
     return unit_responses.UnitDistribution(
         **assessment.heading(),

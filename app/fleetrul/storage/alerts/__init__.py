@@ -1,1 +1,1 @@
-"""Alert rules, alerts, and the outbox from which their news is delivered."""
+"""Alert rules, alerts, and the outbox from which their events are delivered."""
