@@ -78,6 +78,7 @@ HUGE = {
         lambda: ",".join(f"s{n}" for n in range(2000)).encode() + b"\n" * 20_000 + b"1",
         "cells",
     ),
+    "a name that is no name": (lambda: b"time," + b"." * 1001 + b"\n1,2", "1,000 characters"),
     "sparse JSON": (sparse_json, "cells"),
     "one long line of JSON": (lambda: b'{"a": [' + b"[]," * 400_000 + b"1]}", "line 1 is longer"),
     "one long item of JSON": (lambda: b'[{"a": 1}, [' + b"[]," * 400_000 + b"1]]", "item 2 is lo"),

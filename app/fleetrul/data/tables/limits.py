@@ -1,10 +1,15 @@
 """How much the reader takes. The limits stop accidents, and are far above real use."""
 
+from collections.abc import Iterable
+
+from fleetrul.data.names import shortened
 from fleetrul.errors import LimitError
 
 LARGEST_BYTES = 2 << 30
 MOST_COLUMNS = 2_000
 MOST_FILES = 100_000
+# Finding what a name means takes time in line with the square of its length.
+LONGEST_LABEL = 1_000
 # Room for the most columns, each with a long name.
 LONGEST_RECORD = 1 << 20
 
@@ -55,6 +60,15 @@ def check_shape(source: str, rows: int, columns: int, largest: int) -> None:
         raise LimitError(
             f"{source} has {rows:,} rows of {columns:,} columns, and the limit is {most:,} cells. "
             "Split it into several parts."
+        )
+
+
+def check_labels(source: str, labels: Iterable[str], noun: str) -> None:
+    """Refuse a column's name or a tag that is too long to be one."""
+    if len(longest := max(labels, key=len, default="")) > LONGEST_LABEL:
+        raise LimitError(
+            f'{source}: the {noun} "{shortened(longest)}" is longer than the limit of '
+            f"{LONGEST_LABEL:,} characters."
         )
 
 

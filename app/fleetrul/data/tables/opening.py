@@ -21,6 +21,7 @@ from fleetrul.data.tables.limits import (
     MOST_FILES,
     TIGHTEST_ENCODING,
     TIGHTEST_PACKING,
+    check_labels,
     check_lines,
     check_packing,
     check_size,
@@ -70,6 +71,7 @@ def open_table(item: Any, source: Source) -> Table:
         table = _read(read_file(item, source), source)
     else:
         table = _read(item, source) if isinstance(item, bytes) else read_frame(item, source)
+    check_labels(source.name, table.frame.columns, "column name")
     return table.tidied(source.report)
 
 
