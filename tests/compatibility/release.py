@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
+from fleetrul.data.field_simulation import FieldSimulation
 from fleetrul.data.layout import FailureRule
 from fleetrul.data.simulation import Simulation
 from fleetrul.methods.registry import METHOD_NAMES
@@ -29,6 +30,7 @@ VARIANTS = {name: (name, {}) for name in METHOD_NAMES} | {
     "trees": ("trees", {"trees": 4, "linear": True}),
     "custom": ("custom", {"path": "log"}),
     "snr-logged": ("snr", {"sensor_log_margin": 0.3, "path": "polynomial"}),
+    "fpca-reading": ("fpca", {"threshold": 0.3, "crossing": "reading"}),
 }
 ROUTES = (
     "/models",
@@ -52,6 +54,9 @@ def answers(http):
 
 def store_model_sample(path, method, settings):
     histories, unit = PUMPS.histories(labelled=True), PUMPS.life_of(20).until(12)
+    if method == "hazard":
+        histories = FieldSimulation(units=150).fleet()[0]
+        unit = histories.units[0]
     if method == "custom":
         rule = FailureRule("vibration", ">=", 3.1)
         histories = replace(histories, layout=replace(histories.layout, fails_at=rule))

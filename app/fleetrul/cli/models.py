@@ -114,7 +114,12 @@ def import_file(
 
 
 @app.command("name-mode")
-def name_mode(old: str, new: str, fleet: Fleet, version: Version = None) -> None:
+def name_mode(
+    old: Annotated[str, typer.Argument(help="The mode's present name.")],
+    new: Annotated[str, typer.Argument(help="Its new name.")],
+    fleet: Fleet,
+    version: Version = None,
+) -> None:
     """Rename a failure mode. This stores a new version, active if the original was."""
     with open_database() as database:
         print(_title(models.name_modes(database, fleet, {old: new}, version)))

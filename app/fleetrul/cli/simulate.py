@@ -11,7 +11,8 @@ import typer
 
 from fleetrul.cli.console import say
 from fleetrul.data.export import csv_text
-from fleetrul.data.histories import History
+from fleetrul.data.field_simulation import FieldSimulation
+from fleetrul.data.histories import Histories, History
 from fleetrul.data.simulation import MODES, Simulation
 from fleetrul.errors import InputError, LimitError
 
@@ -26,7 +27,21 @@ def simulate(
         Path | None,
         typer.Argument(metavar="[FILE]", help="For the histories. Default: standard output."),
     ] = None,
-    units: Annotated[int, typer.Option(help="Units with a history.")] = Simulation.units,
+    field: Annotated[
+        bool,
+        typer.Option(
+            "--field",
+            help="Gearboxes in service, of three makes: most have not failed, and many were first "
+            "read in midlife. --running then has those that are still in service.",
+        ),
+    ] = False,
+    units: Annotated[
+        int | None,
+        typer.Option(
+            help=f"Units with a history. Default: {Simulation.units}, or "
+            f"{FieldSimulation.units} with --field."
+        ),
+    ] = None,
     modes: Annotated[int, typer.Option(help=f"Failure modes, up to {len(MODES)}.")] = 1,
     regimes: Annotated[int, typer.Option(help="Levels of the condition `load`.")] = 1,
     noise: Annotated[float, typer.Option(help="Scales the sensors' noise.")] = Simulation.noise,
@@ -43,7 +58,9 @@ def simulate(
     ] = None,
     running_units: Annotated[int, typer.Option(min=1, help="How many of those.")] = 30,
 ) -> None:
-    """Simulate a fleet of pumps that wear out, to try things without data of your own."""
+    """Simulate a fleet of machines that wear out, to try things without data of your own."""
+    if units is None:
+        units = FieldSimulation.units if field else Simulation.units
     simulation = Simulation(units, modes, regimes, noise, life, censored, seed)
     if truth and not running:
         raise InputError("--truth describes the units that --running FILE writes. Pass both.")
@@ -53,29 +70,49 @@ def simulate(
     if (units + running_units * bool(running)) * life > _MOST_READINGS:
         raise LimitError(f"That is over {_MOST_READINGS:,} readings. Lower --units or --life.")
 
+    if field:
+        if labels or simulation != Simulation(units, seed=seed):
+            raise InputError("--field takes only --units, --seed, --running and --truth.")
+        _write_field(FieldSimulation(units, seed=seed), output, running, truth)
+        return
     fleet = simulation.histories(labelled=labels)
     outcomes = ["failed"] * (censored > 0) + ["mode"] * labels
-    _write(output, fleet.columns, fleet.units, outcomes)
+    _write(output, fleet, fleet.units, outcomes)
     if running:
         lives = [simulation.life_of(units + number) for number in range(running_units)]
         shares = np.random.default_rng(seed).uniform(0.2, 0.95, running_units)
         seen = [life.until(life.end * share) for life, share in zip(lives, shares, strict=True)]
-        _write(running, fleet.columns, seen, [])
+        _write(running, fleet, seen, [])
         if truth:
             rows = [(w.unit, w.end - s.end, w.mode) for w, s in zip(lives, seen, strict=True)]
             with _opened(truth) as file:
                 file.write(csv_text([("unit", "rul", "mode"), *rows]))
 
 
+def _write_field(
+    simulation: FieldSimulation, output: Path | None, running: Path | None, truth: Path | None
+) -> None:
+    fleet, remaining = simulation.fleet()
+    _write(output, fleet, fleet.units, ["failed"], "days")
+    if running:
+        _write(running, fleet, [unit for unit in fleet.units if unit.unit in remaining], [], "days")
+    if truth:
+        with _opened(truth) as file:
+            file.write(csv_text([("unit", "rul"), *remaining.items()]))
+
+
 def _write(
-    path: Path | None, columns: Sequence[str], units: Sequence[History], outcomes: list[str]
+    path: Path | None,
+    fleet: Histories,
+    units: Sequence[History],
+    outcomes: list[str],
+    time: str = "time",
 ) -> None:
     with _opened(path) as file:
-        file.write(csv_text([("unit", "time", *columns, *outcomes)]))
+        file.write(csv_text([("unit", time, *fleet.columns, *fleet.attributes, *outcomes)]))
         for unit in units:
-            rows = [
-                [unit.unit, *row] for row in np.column_stack([unit.times, unit.values]).tolist()
-            ]
+            readings = np.column_stack([unit.times, unit.values]).tolist()
+            rows = [[unit.unit, *row, *unit.facts.attributes.values()] for row in readings]
             for row in rows:
                 last = row is rows[-1]
                 known = {"failed": int(last and unit.failed), "mode": unit.mode if last else None}

@@ -26,7 +26,9 @@ class TrainingData(BaseModel):
 
 class SensorWeight(BaseModel):
     sensor: str
-    weight: float = Field(description="Effect on the health index per standard deviation.")
+    weight: float = Field(
+        description="Effect on the health index per standard deviation; for `hazard`, at failure."
+    )
 
 
 class ModeSummary(BaseModel):

@@ -19,15 +19,14 @@ from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health, ModeForecast
 from fleetrul.prognostics.preparation.conditioning import Conditioner
 from fleetrul.prognostics.preparation.monitoring import Monitor
-from fleetrul.prognostics.signals import Signals
 from fleetrul.prognostics.similarity import UnitLibrary
 from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
-_LIKELY_NEW = 0.7  # Under this probability, a unit of unknown age is warned about.
+# Under this probability, twice the prior one, a unit of unknown age is warned about.
+_SEEMS_NEW = 0.4
 _WORN = 0.3  # On the monitor's gauge: the same, for a model with no predictor for such units.
-_NEGLIGIBLE = 0.01  # A case with less probability is not predicted.
 _WORTH_A_WARNING = 0.05  # The probability beyond the horizon
 # The data vouches for a unit up to the oldest age seen, and for an old one this share of it more.
 _LEAST_REACH = 0.25
@@ -174,14 +173,14 @@ class Model:
             self.predict_from(times, values, facts).rul.interval(0.9)[1] / scale, _SHORTEST_CHART
         )
         signals = self.conditioner.signals(times, values, facts)
-        health = self._narrator(signals, age, facts).health(signals, age, horizon)
+        health = self._narrator(times, values, facts).health(signals, age, horizon)
         return replace(
             health, times=health.times * scale, forecast_times=health.forecast_times * scale
         )
 
     def explain(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Explanation:
         signals, age = self.conditioner.signals(times, values, facts), self._age(times[-1])
-        own = self._narrator(signals, age, facts).explain(signals, age)
+        own = self._narrator(times, values, facts).explain(signals, age)
         similar = tuple(
             replace(
                 unit,
@@ -211,18 +210,14 @@ class Model:
 
     def _allowing_for_age(self, if_new: Forecast, state: State, age: float) -> Forecast:
         """The forecast for a unit that may have been in service before its first reading."""
-        monitor, unknown = part_of(state, "monitor"), self.unknown_age
-        first_wear = self.monitor.first_wear_in(monitor)
         advice = "Record when it was installed or last renewed."
-        if unknown is None:
+        if self.unknown_age is None:
+            worn = (self.monitor.first_wear_in(part_of(state, "monitor")) or 0.0) > _WORN
             message = f"The unit was worn when first read, and may fail sooner than this. {advice}"
-            worn = (Notice("age_unknown", message),) * ((first_wear or 0.0) > _WORN)
-            return replace(if_new, warnings=if_new.warnings + worn)
-        new = unknown.chance_new(first_wear, age)
-        if new > 1 - _NEGLIGIBLE:
-            return if_new
-        used = unknown.predictor.predict(part_of(state, "in_service"), age)
-        used = self._calibrated(used, unknown.calibration, monitor, age)
+            return replace(
+                if_new, warnings=if_new.warnings + (Notice("age_unknown", message),) * worn
+            )
+        used, new = self._if_in_service(self.unknown_age, state, age)
 
         def either(rul: RulDistribution) -> RulDistribution:
             return RulDistribution.mixture([rul, used.rul], [new, 1 - new])
@@ -231,15 +226,25 @@ class Model:
         return Forecast(
             either(if_new.rul),
             tuple(replace(mode, rul=either(mode.rul)) for mode in if_new.modes),
-            if_new.warnings + (Notice("age_unknown", message),) * (new < _LIKELY_NEW),
+            if_new.warnings + (Notice("age_unknown", message),) * (new < _SEEMS_NEW),
         )
 
-    def _narrator(self, signals: Signals, age: float, facts: UnitFacts) -> Predictor:
+    def _if_in_service(
+        self, unknown: UnknownAge, state: State, age: float
+    ) -> tuple[Forecast, float]:
+        """The forecast if the unit was not new when first read, and the chance that it was."""
+        monitor = part_of(state, "monitor")
+        forecast = unknown.predictor.predict(part_of(state, "in_service"), age)
+        forecast = self._calibrated(forecast, unknown.calibration, monitor, age)
+        return forecast, unknown.chance_new(self.monitor.first_wear_in(monitor), age, forecast.rul)
+
+    def _narrator(self, times: Array, values: Array, facts: UnitFacts) -> Predictor:
         """The predictor on which the forecast mostly rests."""
-        if facts.age_known or not (self.unknown_age and len(signals)):
+        if facts.age_known or not self.unknown_age:
             return self.predictor
-        new = self.unknown_age.chance_new(self.monitor.first_wear(signals.values), age)
-        return self.predictor if new >= 0.5 else self.unknown_age.predictor
+        state = self.update(self.start(facts), times, values)
+        new = self._if_in_service(self.unknown_age, state, self._age(times[-1]))[1]
+        return self.predictor if new >= _SEEMS_NEW else self.unknown_age.predictor
 
     def _age(self, time: float) -> float:
         return float(self.conditioner.scale_time(np.array(time)))

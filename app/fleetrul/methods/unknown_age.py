@@ -1,7 +1,7 @@
 """For units that nobody saw new: their times count from the first reading, whenever that was.
 
 Such a unit was either new then, or already in service. The model answers the first case as usual.
-A second predictor answers the other, and its first readings weigh the two.
+A second predictor answers the other, and the unit's readings weigh the two.
 """
 
 from collections.abc import Iterator
@@ -10,23 +10,24 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, logit
 
 from fleetrul.arrays import Array
 from fleetrul.methods.card import ENOUGH_FAILURES
 from fleetrul.methods.interface import Predictor
+from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.prognostics.lives import LifeDistribution
 from fleetrul.prognostics.preparation.monitoring import Monitor
 from fleetrul.prognostics.sampling import low_discrepancy
+from fleetrul.prognostics.scoring import LEVEL_WEIGHTS
 from fleetrul.prognostics.signals import Run, TrainingSet
 from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
-_PRIOR_NEW = 0.25  # When a fleet is connected most units are in midlife; those added later are new.
+_PRIOR_NEW = 0.2  # When a fleet is connected most units are in midlife; those added later are new.
 _YOUNG = 0.1  # In typical lives. A training unit first read before this age shows what new is.
 _WEAR_LEVELS = np.linspace(-1.0, 1.5, 51)
-_WATCHED = np.linspace(0.0, 2.0, 41)
-_MOST_LOG_RATIO = 3.0  # For how long a unit has lasted: the tails of lives are not known better.
+_LIFE_EDGES = np.linspace(0.0, 4.0, 81)
+_GREATEST_RATIO = 20.0  # The tails of lives are not known better than this.
 _LEAST_WEAR_SPREAD = 0.03
 # Each life is joined at several points, fewer in a large fleet.
 _RUNS_IN_SERVICE = 600
@@ -44,16 +45,16 @@ _LEAST_KNOWN_SHARE = 1 / 3  # Of the failures, to do without the lives of unknow
 class UnknownAge:
     """`predictor` learned from lives joined in service, with times from that moment.
 
-    `by_wear` and `by_time` are log likelihood ratios of new against in service: at each of
-    `wear_levels` on the monitor's gauge when first read, and for lasting each of `watched`.
+    `by_wear` and `by_life` are likelihood ratios of new against in service: at each of
+    `wear_levels` on the monitor's gauge when first read, and for failing each of `lives` later.
     """
 
     predictor: Predictor
     calibration: Calibration | None
     wear_levels: Array
     by_wear: Array
-    watched: Array
-    by_time: Array
+    lives: Array
+    by_life: Array
 
     @classmethod
     def fit(
@@ -65,7 +66,7 @@ class UnknownAge:
         monitor: Monitor,
     ) -> Self:
         new = [monitor.first_wear(run.values) for run in from_new.runs if run.times[0] < _YOUNG]
-        by_wear = np.zeros(len(_WEAR_LEVELS))
+        by_wear = np.ones(len(_WEAR_LEVELS))
         if len(new) > 1 and monitor.gauge.any():
             spread = max(float(np.std(new, ddof=1)), _LEAST_WEAR_SPREAD)
             used = np.array([monitor.first_wear(run.values) for run in in_service.runs])
@@ -74,19 +75,26 @@ class UnknownAge:
                 stats.t.pdf(_WEAR_LEVELS[:, None], 10, np.array(levels), spread / 2).mean(axis=1)
                 for levels in (new, used)
             ]
-            by_wear = np.log(densities[0] / densities[1])
-        lasting = [
-            LifeDistribution.fit(*d.lives).log_survival(_WATCHED) for d in (from_new, in_service)
+            # Looking new is no further evidence: the forecast has already counted it.
+            by_wear = np.minimum(densities[0] / densities[1], 1.0)
+        densities = [
+            -np.diff(np.exp(LifeDistribution.fit(*data.lives).log_survival(_LIFE_EDGES))) + 1e-12
+            for data in (from_new, in_service)
         ]
-        by_time = np.clip(lasting[0] - lasting[1], -_MOST_LOG_RATIO, _MOST_LOG_RATIO)
-        return cls(predictor, calibration, _WEAR_LEVELS, by_wear, _WATCHED, by_time)
+        by_life = np.minimum(densities[0] / densities[1], _GREATEST_RATIO)
+        lives = (_LIFE_EDGES[1:] + _LIFE_EDGES[:-1]) / 2
+        return cls(predictor, calibration, _WEAR_LEVELS, by_wear, lives, by_life)
 
-    def chance_new(self, first_wear: float | None, watched: float) -> float:
-        """The probability that the unit was new at its first reading."""
-        evidence = np.interp(watched, self.watched, self.by_time)
+    def chance_new(self, first_wear: float | None, watched: float, rest: RulDistribution) -> float:
+        """The probability that the unit was new when first read, `watched` ago.
+
+        `rest` is the second predictor's forecast, which sums up what the readings show. If they
+        put failure sooner after the first reading than new units ever fail, it was not new.
+        """
+        ratio = np.interp(watched + rest.quantile(LEVELS), self.lives, self.by_life) @ LEVEL_WEIGHTS
         if first_wear is not None:
-            evidence += np.interp(first_wear, self.wear_levels, self.by_wear)
-        return float(expit(logit(_PRIOR_NEW) + evidence))
+            ratio *= np.interp(first_wear, self.wear_levels, self.by_wear)
+        return float(_PRIOR_NEW * ratio / (_PRIOR_NEW * ratio + 1 - _PRIOR_NEW))
 
 
 def joined_in_service(data: TrainingSet) -> TrainingSet:

@@ -63,7 +63,8 @@ def train_model(histories: Histories, options: TrainingOptions | None = None) ->
         scored = calibrated_out_of_fold(held_out, data.mostly_failed) if calibration else held_out
         validation = summarise(scored, data, histories.layout.time_unit)
         unknown_age = None
-        if calibration and histories.layout.time_unit in SECONDS_PER:
+        may_be_dated = histories.layout.time_unit in SECONDS_PER
+        if calibration and may_be_dated and not is_published(options.method):
             unknown_age = _for_unknown_age(predictor, data, every_life, monitor, options)
 
     weights = sorted(predictor.sensor_weights().items(), key=lambda item: -abs(item[1]))
@@ -134,7 +135,7 @@ def _for_unknown_age(
     if len({run.unit for run in joined.failures}) < _FOLDS_IN_SERVICE:
         return None
     method = get_method("hazard" if main.sensor_weights() or main.attribute_names() else "lifetime")
-    options = replace(options, folds=_FOLDS_IN_SERVICE)
+    options = replace(options, folds=min(options.folds, _FOLDS_IN_SERVICE))
     predictor, calibration, _ = _fit_calibrated(method, method.settings(), joined, options)
     return UnknownAge.fit(predictor, calibration, from_new, joined, monitor)
 

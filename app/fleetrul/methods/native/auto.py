@@ -1,6 +1,8 @@
 """`auto`: cross-validates several methods by unit, and pools the few that help."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,21 @@ from fleetrul.methods.validation.summary import risks_of, score
 from fleetrul.prognostics.modes.discovery import ModeCount
 from fleetrul.prognostics.signals import TrainingSet
 from fleetrul.prognostics.validation.held_out import HeldOut
-from fleetrul.prognostics.validation.pooling import PoolWeights, choose_pool
+from fleetrul.prognostics.validation.pooling import PoolWeights, choose_pool, median_errors
 from fleetrul.prognostics.validation.stacking import log_likelihoods, mixed, stacking_weights
 
 _FEWEST_TO_CHOOSE = 6
 # Below this many failures, trees gain from help with what is smooth. Above it they need none.
 _SMALL_FLEET = 80
+_SMALL_FLEET_TREES: dict[str, dict[str, Any]] = {
+    "trees (time)": {"target": "time"},
+    "trees (life)": {"target": "life"},
+    "trees (linear)": {"target": "life", "linear": True, "leaf": 30},
+}
+_TREES_IN_FOLDS = 24  # These err hardly more than the full number, in a third of the time.
+# With this many failures, two folds can show that a candidate errs this many times the best.
+_FEWEST_TO_DROP = 30
+_CLEARLY_LOSING = 1.4
 # Wear curves help a small fleet in service. On a larger one, `hazard` does as well far sooner.
 _SMALL_FLEET_IN_SERVICE = 600
 _LEAST_GAIN_ON_AGE = 0.03  # In Brier skill, at some horizon
@@ -34,17 +45,16 @@ class AutoSettings(Settings):
     modes: ModeCount = None
 
 
-def candidates(data: TrainingSet) -> dict[str, Candidate]:
+def candidates(data: TrainingSet, in_folds: bool = False) -> dict[str, Candidate]:
     """The methods to try, by the names that the model card gives them."""
     tried: dict[str, Candidate] = {}
     if data.sensors and (data.mostly_failed or len(data.runs) <= _SMALL_FLEET_IN_SERVICE):
         tried["joint"] = (joint.METHOD, joint.JointSettings())
-        tried["trees"] = (trees.METHOD, trees.TreesSettings())
+        variants: dict[str, dict[str, Any]] = {"trees": {}}
         if data.mostly_failed and _FEWEST_TO_CHOOSE <= len(data.failures) < _SMALL_FLEET:
-            by_life = trees.TreesSettings(target="life")
-            tried["trees (life)"] = (trees.METHOD, by_life)
-            linear = by_life.model_copy(update={"linear": True, "leaf": 30})
-            tried["trees (linear)"] = (trees.METHOD, linear)
+            variants |= _SMALL_FLEET_TREES
+        size = {"trees": _TREES_IN_FOLDS} if in_folds else {}
+        tried |= {n: (trees.METHOD, trees.TreesSettings(**v | size)) for n, v in variants.items()}
     has_more_than_wear = data.attributes or data.counters
     if data.failures and (has_more_than_wear or (data.sensors and not data.mostly_failed)):
         tried["hazard"] = (hazard.METHOD, hazard.HazardSettings())
@@ -66,7 +76,9 @@ class _Choice:
 def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tuple[Pool, HeldOut]:
     """The pool, and held-out predictions pooled by weights that did not see their fold."""
     tried = candidates(data)
-    results, fitted = hold_out(tried, data, folds)
+    results, fitted = hold_out(
+        candidates(data, in_folds=True), data, folds, partial(_in_the_running, data)
+    )
     rows = results["lifetime"]
     complete = {name: held for name, held in results.items() if held.predicted.all()}
     notes = []
@@ -79,7 +91,7 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
         choice = _all_alike([name for name in tried if name in fitted], complete, data)
         notes.append(choice.reason)
     else:
-        choice = (_by_median_error if data.mostly_failed else _by_likelihood)(complete)
+        choice = (_by_median_error if data.mostly_failed else _by_likelihood)(complete, len(tried))
         if data.sensors and not _beats_age_alone(
             replace(rows, quantiles=choice.quantiles), rows, data
         ):
@@ -93,7 +105,17 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
     )
 
 
-def _by_median_error(complete: dict[str, HeldOut]) -> _Choice:
+def _in_the_running(data: TrainingSet, so_far: dict[str, HeldOut]) -> list[str]:
+    """The candidates that are worth the remaining folds. `lifetime` stays, as the yardstick."""
+    able = {name: held for name, held in so_far.items() if held.predicted.all()}
+    if not data.mostly_failed or len(data.failures) < _FEWEST_TO_DROP:
+        return list(able)
+    quantiles = np.array([held.quantiles for held in able.values()])
+    losses = np.abs(median_errors(quantiles, able["lifetime"])).sum(axis=1)
+    return [*compress(able, losses <= _CLEARLY_LOSING * losses.min()), "lifetime"]
+
+
+def _by_median_error(complete: dict[str, HeldOut], tried: int) -> _Choice:
     rows, quantiles = complete["lifetime"], np.array([h.quantiles for h in complete.values()])
     pooled = np.empty_like(rows.quantiles)
     for fold in np.unique(rows.fold):
@@ -102,10 +124,10 @@ def _by_median_error(complete: dict[str, HeldOut]) -> _Choice:
         pooled[held] = weights.pool(quantiles[members][:, held], rows.age[held])
     members, weights = choose_pool(quantiles, rows)
     names = [list(complete)[member] for member in members]
-    return _Choice(names, weights, pooled, _chose(names, complete, "error of the median"))
+    return _Choice(names, weights, pooled, _chose(names, tried, "error of the median"))
 
 
-def _by_likelihood(complete: dict[str, HeldOut]) -> _Choice:
+def _by_likelihood(complete: dict[str, HeldOut], tried: int) -> _Choice:
     rows, logs = complete["lifetime"], np.array(list(map(log_likelihoods, complete.values())))
 
     def shares_from(among: Mask) -> Array:
@@ -118,7 +140,7 @@ def _by_likelihood(complete: dict[str, HeldOut]) -> _Choice:
     shares = shares_from(rows.fold >= 0)
     names = [name for name, share in zip(complete, shares, strict=True) if share]
     weights = PoolWeights.steady(shares[shares > 0])
-    return _Choice(names, weights, pooled, _chose(names, complete, "likelihood"))
+    return _Choice(names, weights, pooled, _chose(names, tried, "likelihood"))
 
 
 def _all_alike(usable: list[str], complete: dict[str, HeldOut], data: TrainingSet) -> _Choice:
@@ -196,10 +218,10 @@ def _comparison(
     return sorted(rows, key=lambda row: row["life_error_percent"] or -(row["skill"] or 0.0))
 
 
-def _chose(names: list[str], complete: dict[str, HeldOut], measure: str) -> str:
-    if len(complete) == 1:
+def _chose(names: list[str], tried: int, measure: str) -> str:
+    if tried == 1:
         return f"Chose {names[0]}, as there is nothing but age to go by."
-    return f"Chose {_listed(names)} from {len(complete)} candidates, by cross-validated {measure}."
+    return f"Chose {_listed(names)} from {tried} candidates, by cross-validated {measure}."
 
 
 def _listed(names: list[str]) -> str:

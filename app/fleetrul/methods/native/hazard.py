@@ -39,8 +39,8 @@ from fleetrul.prognostics.state import State
 from fleetrul.prognostics.validation.held_out import HeldOut
 from fleetrul.records import record
 
-_MOST_ROUNDS = 300
-_USUAL_ROUNDS = 100  # Where nothing is held out to choose by.
+_MOST_ROUNDS = 250
+_USUAL_ROUNDS = 80  # Where nothing is held out to choose by.
 _OLDEST = 3.0  # In longest training lives. An older unit is predicted as if it were this old.
 _CHART_POINTS = 200
 _UNITS_TO_WEIGH = 200
@@ -235,7 +235,7 @@ def fit_validated(
         lives=fit_lives(data),
         oldest=_OLDEST * float(sample.ends.max()),
         usual=usual,
-        weights=effects * np.sign(moves) / np.maximum(np.abs(moves), 1.0),
+        weights=np.abs(effects) * np.sign(moves),
         failure_level=np.array([levels.mean(), levels.std()]),
         removals=int(worn.sum()),
     )

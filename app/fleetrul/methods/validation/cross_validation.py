@@ -1,6 +1,6 @@
 """Fits a method on part of the units and predicts the others at ages spread over their lives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from operator import call
@@ -26,6 +26,7 @@ Candidate: TypeAlias = tuple[Method[Any], Any]
 _PREDICTIONS = (5000, 20_000)
 _PREDICTIONS_PER_UNIT = 4
 _MOST_PER_UNIT = 20
+_FIRST_FOLDS = 2
 
 
 def in_parallel(task: Callable[..., T], jobs: Sequence[tuple[Any, ...]], doing: str) -> list[T]:
@@ -97,19 +98,38 @@ class Splits:
 
 
 def hold_out(
-    candidates: Mapping[str, Candidate], data: TrainingSet, folds: int
+    candidates: Mapping[str, Candidate],
+    data: TrainingSet,
+    folds: int,
+    worth_going_on: Callable[[dict[str, HeldOut]], Collection[str]],
 ) -> tuple[dict[str, HeldOut], dict[str, Predictor]]:
-    """Each candidate's predictions at the same landmarks, and those that were fitted on the way."""
+    """Each candidate's predictions at the same landmarks, and those that were fitted on the way.
+
+    After the first folds, `worth_going_on` names the candidates that get the rest.
+    """
     splits = Splits.of(data, folds)
-    plain = {name: pair for name, pair in candidates.items() if not pair[0].fit_validated}
-    jobs = [splits.job(candidate, fold) for candidate in plain.values() for fold in splits.folds]
-    tables = iter(in_parallel(call, jobs, "Cross-validating the candidates"))
+    tables: dict[str, dict[int, Array | None]] = {
+        name: {} for name, (method, _) in candidates.items() if not method.fit_validated
+    }
+
+    def predict(names: Collection[str], folds: list[int]) -> None:
+        tasks = [(name, fold) for name in tables if name in names for fold in folds]
+        jobs = [splits.job(candidates[name], fold) for name, fold in tasks]
+        done: list[Array | None] = in_parallel(call, jobs, "Cross-validating the candidates")
+        for (name, fold), table in zip(tasks, done, strict=True):
+            tables[name][fold] = table
+
+    first, rest = splits.folds[:_FIRST_FOLDS], splits.folds[_FIRST_FOLDS:]
+    predict(tables, first)
+    if rest:
+        so_far = np.isin(splits.blank.fold, first)
+        predict(worth_going_on({n: splits.filled(t).rows(so_far) for n, t in tables.items()}), rest)
     results, fitted = {}, {}
     for name, (method, settings) in candidates.items():
         if method.fit_validated:
             fitted[name], results[name] = method.fit_validated(data, settings, folds)
         else:
-            results[name] = splits.filled({fold: next(tables) for fold in splits.folds})
+            results[name] = splits.filled(tables[name])
     return results, fitted
 
 

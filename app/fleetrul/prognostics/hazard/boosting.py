@@ -10,13 +10,12 @@ from fleetrul.prognostics.trees.forest import Forest
 
 _SETTINGS = {
     "objective": "poisson",
-    "learning_rate": 0.12,
+    "learning_rate": 0.1,
     "num_leaves": 8,
     "max_depth": 4,
     "min_data_in_leaf": 20,
-    # Random thresholds on random features smooth the hazard, which few failures need.
+    # Random thresholds smooth the hazard, which few failures need.
     "extra_trees": True,
-    "feature_fraction": 0.5,
     "max_bin": 63,
     "max_delta_step": 2.0,  # The most that a leaf's Newton step may change the log rate.
     "deterministic": True,
@@ -24,7 +23,8 @@ _SETTINGS = {
     "num_threads": 1,
     "verbose": -1,
 }
-_PATIENCE = 60  # Rounds without a better held-out likelihood, before boosting stops.
+_FEATURES_PER_TREE = 50  # More cost time and add nothing.
+_PATIENCE = 40  # Rounds without a better held-out likelihood, before boosting stops.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,7 @@ class Boosted:
 
         settings = _SETTINGS | {
             "lambda_l2": penalty,
+            "feature_fraction": min(1.0, _FEATURES_PER_TREE / rows.features.shape[1]),
             "boost_from_average": False,
             "monotone_constraints": np.isin(np.arange(rows.features.shape[1]), rising) * 1,
             "feature_pre_filter": False,

@@ -10,18 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from fleetrul.arrays import Array, Indices
+from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.prognostics.hazard.baseline import Baseline
-from fleetrul.prognostics.hazard.boosting import Boosted, PoissonRows
+from fleetrul.prognostics.hazard.boosting import Boosted, PoissonRows, best_rounds
 from fleetrul.prognostics.hazard.model import BoostedHazard, TreeInputs
 from fleetrul.prognostics.hazard.sample import Sample
+from fleetrul.prognostics.trees.forest import Forest
 
 # Every row with a failure is kept. The others are sampled, at this many for each failed unit.
-_ROWS_PER_FAILURE = 300
-_ROWS = (10_000, 100_000)
-_LEAF_PENALTY = 1.0  # In failures
-_MODE_ROUNDS = 60
-_MODE_PENALTY = 1.0
+_ROWS_PER_FAILURE = 250
+_ROWS = (3000, 80_000)
+_LEAF_PENALTY = 1.5  # In failures
+_MODE_ROUNDS = 100
 _LEAST_EXPECTED = 1e-12
 
 
@@ -57,22 +57,23 @@ def with_modes(model: BoostedHazard, sample: Sample) -> BoostedHazard:
         return model
     labelled = sample.among(sample.modes >= 0)
     rows, unit = _rows(model.inputs, labelled)
-    failed = rows.events > 0
-    features, weights, modes = (
-        rows.features[failed],
-        rows.events[failed],
-        labelled.modes[unit[failed]],
-    )
+    failed, free = rows.events > 0, np.zeros(0, dtype=int)
     shares = np.bincount(labelled.modes) / len(labelled.modes)
-    forests = tuple(
-        Boosted.fit(
-            PoissonRows(features, weights * (modes == mode), weights * share),
-            _MODE_ROUNDS,
-            _MODE_PENALTY,
-            np.zeros(0, dtype=int),
-        ).forest()
-        for mode, share in enumerate(shares)
-    )
+
+    def forest_of(mode: int) -> Forest:
+        """With the number of trees that two folds, split by unit, choose."""
+
+        def among(kept: Mask) -> PoissonRows:
+            weights, in_mode = rows.events[kept], labelled.modes[unit[kept]] == mode
+            return PoissonRows(rows.features[kept], weights * in_mode, weights * shares[mode])
+
+        halves = [among(failed & (unit // 2 % 2 == half)) for half in (0, 1)]
+        fits = [
+            Boosted.fit(a, _MODE_ROUNDS, _LEAF_PENALTY, free, b) for a, b in (halves, halves[::-1])
+        ]
+        return Boosted.fit(among(failed), best_rounds(fits), _LEAF_PENALTY, free).forest()
+
+    forests = tuple(map(forest_of, range(len(shares))))
     return replace(model, log_mode_shares=np.log(shares), mode_forests=forests)
 
 
@@ -89,9 +90,9 @@ def _rows(inputs: TreeInputs, sample: Sample) -> tuple[PoissonRows, Indices]:
     # Far stretches hold most failures and the least that sensors can tell, so they count less.
     widths = np.diff(starts, append=2 * starts[-1])
     weights = sample.weights[landmark] / np.sqrt(widths[stretch])
-    weights *= sample.failed.sum() / max(weights @ events, _LEAST_EXPECTED)
+    weights *= sample.failures / max(weights @ events, _LEAST_EXPECTED)
 
-    budget = np.clip(_ROWS_PER_FAILURE * sample.failed.sum(), *_ROWS)
+    budget = np.clip(_ROWS_PER_FAILURE * sample.failures, *_ROWS)
     importance = weights * (expected + expected.mean() if len(expected) else 0.0)
     importance = importance * _suspicion(inputs, sample)[landmark]
     chance = np.minimum(importance * budget / max(importance.sum(), _LEAST_EXPECTED), 1.0)

@@ -45,7 +45,7 @@ class TreeInputs:
         columns = [features @ self.index_slopes, features, attributes, attained]
         if features.shape[1]:  # With no sensors nothing grows stale, so only attained age counts.
             log_hazard = factors.sum(axis=1) + (baseline.shape - 1) * np.log(attained)
-            columns += [stretch, stretch, log_hazard]  # Twice, so that most trees may use it.
+            columns += [stretch, log_hazard]
         return np.column_stack(columns).astype(np.float32)
 
     def of_every_stretch(self, features: Array, codes: Array, ages: Array) -> Array:

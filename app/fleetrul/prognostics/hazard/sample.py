@@ -24,7 +24,7 @@ _SHORTEST_STRETCH = 0.02  # As a share of that time
 _ON_TIME = 1.001  # A failure at the nth next reading is inside n steps, despite rounding.
 # The indices aim at failure within about these shares of that time.
 _INDEX_REACHES = np.array([0.1, 0.4])
-_INDEX_RIDGE = 0.1  # For each feature per failure
+_INDEX_RIDGE = 1.0  # For each feature per failure
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Sample:
     """`unit`, `ages`, `weights` and `features` are by landmark; the other arrays are by unit.
 
     `last_ages` and `last_features` are those of a unit's last reading. `modes` is -1 where a unit
-    has none.
+    has none. A real life may appear as several units, on average as `copies`.
     """
 
     unit: Indices
@@ -48,6 +48,7 @@ class Sample:
     last_features: Array
     attributes: tuple[Attribute, ...]
     starts: Array
+    copies: float
 
     @classmethod
     def of(cls, data: TrainingSet, trends: RecentTrends, modes: tuple[str, ...]) -> Self:
@@ -75,6 +76,7 @@ class Sample:
             last_ages=np.array([run.times[-1] for run in data.runs]),
             last_features=np.array([rows[-1] for rows in features]),
             attributes=data.attributes,
+            copies=len(data.failures) / len({run.unit for run in data.failures}),
             starts=_starts(ends[unit] - ages, weights, usual_step(run.times for run in data.runs)),
         )
 
@@ -82,6 +84,10 @@ class Sample:
     def watched(self) -> Array:
         """For how long after each landmark its unit was watched."""
         return np.asarray(self.ends[self.unit] - self.ages)
+
+    @property
+    def failures(self) -> float:
+        return float(self.failed.sum() / self.copies)
 
     def among(self, units: Mask) -> Self:
         rows = units[self.unit]
@@ -101,7 +107,7 @@ class Sample:
         if not (count and len(self.ages)):
             return np.zeros((count, 0))
         closeness = np.exp(-self.watched[:, None] / (_INDEX_REACHES * self.starts[-1]))
-        penalty = _INDEX_RIDGE * count / max(self.failed.sum(), count * _INDEX_RIDGE)
+        penalty = _INDEX_RIDGE * count / max(self.failures, count * _INDEX_RIDGE)
         return ridge(self.features, closeness * self.failed[self.unit, None], penalty, self.weights)
 
 

@@ -70,15 +70,20 @@ class PoolWeights:
         return interpolator(ages / (ages + medians.mean(axis=0) + 1e-9), self.stages)
 
 
+def median_errors(quantiles: Array, rows: HeldOut) -> Array:
+    """The weighted errors (candidates, rows) of `quantiles` (candidates, rows, LEVELS)."""
+    medians = quantiles[:, :, MEDIAN]
+    life = rows.age + np.median(medians, axis=0) + 1e-9
+    weight = redistributed((rows.age + rows.truth) / life, rows.weight / life, rows.failed)
+    return np.asarray((medians - rows.truth) * weight / life)
+
+
 def choose_pool(quantiles: Array, rows: HeldOut) -> tuple[Indices, PoolWeights]:
     """The best few of the candidates' `quantiles` (candidates, rows, LEVELS), and their weights.
 
     Searching among subsets would fit the luck of the folds, and does worse on new units.
     """
-    medians = quantiles[:, :, MEDIAN]
-    life = rows.age + np.median(medians, axis=0) + 1e-9
-    weight = redistributed((rows.age + rows.truth) / life, rows.weight / life, rows.failed)
-    errors = (medians - rows.truth) * weight / life
+    medians, errors = quantiles[:, :, MEDIAN], median_errors(quantiles, rows)
     losses = np.abs(errors).sum(axis=1)
     best = np.argsort(losses, kind="stable")[:_MOST_MEMBERS]
     members = best[losses[best] <= _NEAR * losses.min()]
