@@ -121,7 +121,7 @@ def test_lasers_train_by_a_threshold_and_the_running_ones_get_sensible_lives(pub
     [
         ("mill.csv", [], 16, {"unnamed 1", "run"}),
         ("mill.csv", ["--fails-at", "VB>=0.6"], 16, {"unnamed 1", "run"}),
-        ("pbcseq.csv", ["--fails-at", "albumin<=2.5"], 312, {"futime", "status", "sex"}),
+        ("pbcseq.csv", ["--fails-at", "albumin<=2.5"], 312, {"futime", "status"}),
         ("cutters", [], 3, set()),
     ],
 )

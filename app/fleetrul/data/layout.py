@@ -181,7 +181,8 @@ def _option(name: str, value: Any) -> Any:
     if name in _LISTS:
         items = value.split(",") if isinstance(value, str) else value
         if not isinstance(items, list | tuple) or not all(isinstance(i, str) for i in items):
-            raise InputError(f"{flag(name)} must be a list of names, not {value!r}.")
+            what = "words" if name == "missing" else "column names"
+            raise InputError(f"{flag(name)} must be a list of {what}, not {value!r}.")
         return tuple(dict.fromkeys(item.strip() for item in items if item.strip()))
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{flag(name)} must be some text, not {value!r}.")

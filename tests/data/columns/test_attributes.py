@@ -101,3 +101,11 @@ def test_a_life_table_may_say_from_what_age_each_unit_was_watched():
 def test_spellings_of_one_label_are_one_value():
     spelt = pl.when(NUMBER == 3).then(pl.lit("a.")).otherwise("make")
     assert read(FLEET.with_columns(make=spelt))[0].units[3].facts.attributes["make"] == "A"
+
+
+def test_a_make_of_which_every_unit_failed_is_still_an_attribute():
+    frame = FLEET.with_columns(
+        maker=pl.when(NUMBER % 2 == 0).then(pl.lit("weak")).otherwise(pl.lit("good")),
+        failed=NUMBER % 4 < 3,
+    )
+    assert "maker" in read(frame)[0].attributes

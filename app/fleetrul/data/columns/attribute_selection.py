@@ -19,8 +19,9 @@ _MOST_DISTINCT = 0.5
 # be less likely than `_CHANCE` to arise by chance.
 _NEARLY_ALL = 0.98
 _CHANCE = 1e-3
-# A value that only failed units have is a leak if it marks this share of the failures.
-_SHARE_OF_FAILURES = 0.2
+# Every unit of a weak make may have failed. So values that only failed units have must mark most
+# failures, or just some if the name tells or no other unit has any value.
+_MOST_FAILURES, _SOME_FAILURES = 0.9, 0.2
 # Numbers with at most this many distinct values are judged as codes.
 _MOST_CODES = 12
 
@@ -100,14 +101,16 @@ def _gives_outcome(name: str, cells: list[str | float | None], failed: Mask) -> 
             groupings[0] = (numbers > others.max()) + 2 * (numbers < others.min())
     # A telling name is evidence too, so less is asked of the figures.
     chance = 0.5 if sounds_like_outcome(name) else _CHANCE
-    return any(_marks_failures(grouping, failed, chance) for grouping in groupings)
+    suspect = sounds_like_outcome(name) or groupings[1][~failed].all()
+    share = _SOME_FAILURES if suspect else _MOST_FAILURES
+    return any(_marks_failures(grouping, failed, share, chance) for grouping in groupings)
 
 
-def _marks_failures(codes: Indices, failed: Mask, chance: float) -> bool:
+def _marks_failures(codes: Indices, failed: Mask, share: float, chance: float) -> bool:
     lives, failures = np.bincount(codes), np.bincount(codes, failed)
     marked = (failures >= _NEARLY_ALL * lives) & (lives > 0)
     count = int(failures[marked].sum())
-    if count < _SHARE_OF_FAILURES * failed.sum():
+    if count < share * failed.sum():
         return False
     # The probability that so many lives, drawn at random, have all failed. The first life with
     # each value is no evidence, since any value could have been the one.
