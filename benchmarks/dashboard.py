@@ -30,7 +30,7 @@ VISITS = 5
 
 
 def main(units: int = 100_000) -> None:
-    model = train_model(Simulation().histories(), TrainingOptions("lifetime"))
+    model = train_model(Simulation().histories(), TrainingOptions("lifetime", folds=0))
     print("| Units | List shown | Forecast shown |\n| --- | --- | --- |")
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         url, browser = f"sqlite:///{folder}/fleetrul.db", launch(playwright)

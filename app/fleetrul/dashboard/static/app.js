@@ -2,7 +2,7 @@
 
 import { forgetKey, get, hasKey, learnScope, service } from "./api.js";
 import { fill, h } from "./dom.js";
-import { Feed, togglePause } from "./feed.js";
+import { Feed, QUIETLY, togglePause } from "./feed.js";
 import { measureOf, measured } from "./format.js";
 import { currentPlace, alertsPlace, fleetPath, fleetPlace, modelPlace } from "./places.js";
 import { PlanningPeriod, Preferences } from "./preferences.js";
@@ -92,7 +92,7 @@ async function viewOf(fleet, place, signal) {
     period: new PlanningPeriod(preferences, model.card.data, first?.as_of != null),
     now: () => (clock.latest ?? first).as_of,
   });
-  return [clock?.show(stoppedFeed, { waiting: null, quiet: true }), await view];
+  return [clock?.show(stoppedFeed, QUIETLY), await view];
 }
 
 const stoppedFeed = ({ feed }) => feed?.stopped && notice("The feed has stopped.", feed.message);
@@ -103,8 +103,7 @@ function navigation(fleet, view, signal) {
   const alerts = new Feed(signal, () => get(`${fleetPath(fleet.name)}/alerts`, query, signal));
   const unread = alerts.show(({ total }) => total > 0 && badge(measured(total), "danger"), {
     class: "count",
-    waiting: null,
-    quiet: true,
+    ...QUIETLY,
   });
   const tab = (name, href, current) => h("a", { href, "aria-current": current && "page" }, name);
   const names = fleets.map(({ name }) => [name, name]);

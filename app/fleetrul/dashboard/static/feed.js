@@ -15,6 +15,9 @@ for (const name of ["pointerup", "pointercancel", "contextmenu", "blur"]) {
   addEventListener(name, () => (pressed = false));
 }
 
+/** For `Feed.show`: an element that stays empty until there is an answer, even after an error. */
+export const QUIETLY = { waiting: null, quiet: true };
+
 export const togglePause = () => (paused = !paused);
 
 export class Feed {
@@ -117,7 +120,9 @@ function keepingPlace(element, replace) {
   replace();
   all(".scroll").forEach((node, n) => (node.scrollLeft = scrolled[n] ?? 0));
   all("summary").forEach((node) => (node.parentNode.open = opened.includes(identity(node))));
-  const same = all("a, button, summary, [tabindex]").find((node) => identity(node) === focused);
+  const same = all("a, button, select, summary, [tabindex]").find(
+    (node) => identity(node) === focused,
+  );
   same?.focus({ preventScroll: true });
   all(".canvas").forEach((node, n) => pointed[n] && (node.dataset.point = pointed[n]));
 }

@@ -2,7 +2,7 @@
 
 import { forecastChart } from "../../charts/forecast.js";
 import { h } from "../../dom.js";
-import { Feed } from "../../feed.js";
+import { Feed, QUIETLY } from "../../feed.js";
 import { capital, measured, percent } from "../../format.js";
 import { fleetPlace } from "../../places.js";
 import { card, figure, folded, menu, modeName, note, stat, table, text } from "../../widgets.js";
@@ -11,40 +11,41 @@ const MOST_GROUPS = 100; // An attribute with more values, such as a serial numb
 const GROUPS_SHOWN = 8;
 
 /** The names of the attributes to group by, those with the fewest values first. */
-export const groupable = (attributes) =>
+const groupable = (attributes) =>
   d3
     .sort(attributes, ({ distinct }) => (distinct > 1 ? distinct : Infinity))
     .filter(({ distinct }) => distinct <= MOST_GROUPS)
     .map(({ name }) => name);
 
-export function forecastCard(context, attributes, chosen, choose) {
+export function forecastCard(context, chosen, choose) {
   const { signal, ask, period } = context;
   const { attribute } = chosen;
   const isOpen = (name) => !attribute.some((filter) => filter.startsWith(`${name}=`));
-  const groupBy = () =>
-    attributes.includes(chosen.group) ? chosen.group : (attributes.find(isOpen) ?? attributes[0]);
+  let names = [];
   const feed = new Feed(signal, async () => {
-    const by = groupBy();
+    if (!names.length) names = groupable((await ask("attributes")).items);
+    const by = names.includes(chosen.group) ? chosen.group : (names.find(isOpen) ?? names[0]);
     return { ...(await ask("forecast", { within: period.within, attribute, group_by: by })), by };
   });
   const regroup = (name) => {
     choose("group", name);
     feed.refresh();
   };
+  const chooser = ({ by }) =>
+    by &&
+    menu(
+      "Group by",
+      names.map((name) => [name, `By ${name}`]),
+      by,
+      regroup,
+    );
   const element = card(
     "narrow aside",
     "Expected failures",
     "Over the planning period, if no unit is repaired.",
     feed.show((answer) => outlook(answer, context), { waiting: "Working it out…" }),
-    attributes.length > 0 && [
-      menu(
-        "Group by",
-        attributes.map((name) => [name, `By ${name}`]),
-        groupBy(),
-        regroup,
-      ),
-      feed.show((answer) => groupTable(answer, context), { waiting: null, quiet: true }),
-    ],
+    feed.show(chooser, QUIETLY),
+    feed.show((answer) => groupTable(answer, context), QUIETLY),
   );
   return { feed, element };
 }

@@ -1,28 +1,27 @@
 // The fleet: which units need attention, and how many failures to expect.
 
 import { h } from "../../dom.js";
-import { Feed } from "../../feed.js";
+import { Feed, QUIETLY } from "../../feed.js";
 import { dateTime, measured } from "../../format.js";
 import { fleetPlace, modelPlace } from "../../places.js";
 import { grid, heading, note, spoken, stat } from "../../widgets.js";
 import { DUE } from "../urgency.js";
-import { expectedStat, forecastCard, groupable } from "./forecast.js";
+import { expectedStat, forecastCard } from "./forecast.js";
 import { unitList } from "./list.js";
 
 /** What the user chooses is kept in the address, so that links and bookmarks keep it. */
-export async function fleetView(context) {
-  const { fleet, signal, ask, query, model, period } = context;
-  const attributes = groupable((await ask("attributes")).items);
+export function fleetView(context) {
+  const { fleet, signal, query, model, period } = context;
   const chosen = { ...query };
   const choose = (name, value) => {
     chosen[name] = value;
     if (!signal.aborted) history.replaceState(null, "", fleetPlace(fleet, chosen));
   };
   const list = unitList(context, chosen, choose);
-  const forecast = forecastCard(context, attributes, chosen, choose);
+  const forecast = forecastCard(context, chosen, choose);
   const counts = new Feed(signal, () => countUnits(context));
 
-  const tile = (feed, render) => feed.show(render, { class: "tile", waiting: null, quiet: true });
+  const tile = (feed, render) => feed.show(render, { class: "tile", ...QUIETLY });
   const modelLink = h(
     "a",
     { href: modelPlace(fleet) },
@@ -34,10 +33,10 @@ export async function fleetView(context) {
         "Predictions by model ",
         modelLink,
         clock
-          ? `, as of ${dateTime(clock)}.`
+          ? `, as of ${dateTime(clock)}, your time.`
           : ". Remaining life counts from each unit's last reading.",
       ),
-    { waiting: null, quiet: true },
+    QUIETLY,
   );
   return [
     heading(

@@ -4,7 +4,7 @@ import { action } from "../../actions.js";
 import { send } from "../../api.js";
 import { calibrationChart } from "../../charts/calibration.js";
 import { h } from "../../dom.js";
-import { Feed } from "../../feed.js";
+import { Feed, QUIETLY } from "../../feed.js";
 import { dateTime, measured, number, percent, plural, timesIn } from "../../format.js";
 import { fleetPath, modelPlace } from "../../places.js";
 import {
@@ -65,7 +65,7 @@ export function modelView(context) {
           "",
           "in cross-validation",
         ),
-        service.show(serviceStat, { class: "tile", waiting: null, quiet: true }),
+        service.show(serviceStat, { class: "tile", ...QUIETLY }),
       ],
     ),
     grid(

@@ -26,8 +26,13 @@ const KINDS = {
   },
 };
 
-const isDated = (lives) =>
-  lives.some(({ start, last_time: last }) => typeof (start ?? last) === "string");
+const FAILURE_FIRST = " If it failed, record the failure first: later models learn from that.";
+
+/** Whether the unit's times are timestamps. One that has no times yet goes by its fleet. */
+function isDated(lives, period) {
+  const time = lives.map(({ start, last_time: last }) => start ?? last).findLast((t) => t != null);
+  return time == null ? period.dated : typeof time === "string";
+}
 
 /** So that a request sent twice counts once. `crypto.randomUUID` is missing over plain HTTP. */
 const requestKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
@@ -43,8 +48,8 @@ export function eventButtons(detail, context) {
     );
 }
 
-function recording(type, { life, lives }, { fleet, unit, measure, modes }) {
-  const [dated, once] = [isDated(lives), requestKey()];
+function recording(type, { life, lives, status }, { fleet, unit, measure, modes, period }) {
+  const [dated, once] = [isDated(lives, period), requestKey()];
   const opened = new Date();
   const now = d3.timeFormat("%Y-%m-%dT%H:%M")(opened);
   const when = dated
@@ -76,7 +81,7 @@ function recording(type, { life, lives }, { fleet, unit, measure, modes }) {
     dated ? (given === now ? opened : new Date(given)) : given ? Number(given) : null;
   return {
     title: `Record the ${EVENT_NAMES[type]} of ${unit}`,
-    explanation: KINDS[type].effect,
+    explanation: [KINDS[type].effect, type !== "failed" && status === "running" && FAILURE_FIRST],
     fields: [
       when,
       type === "failed" && mode,

@@ -4,7 +4,7 @@ import { get } from "../../api.js";
 import { distributionChart } from "../../charts/distribution.js";
 import { modeHistoryChart, rulHistoryChart } from "../../charts/history.js";
 import { h } from "../../dom.js";
-import { Feed } from "../../feed.js";
+import { Feed, QUIETLY } from "../../feed.js";
 import { number } from "../../format.js";
 import { fleetPlace, unitPath } from "../../places.js";
 import { card, grid, heading, note } from "../../widgets.js";
@@ -17,7 +17,6 @@ import { sensorsCard } from "./sensors.js";
 import { openAlerts, summary } from "./summary.js";
 
 const HOURS_IN_A_DAY = 24;
-const QUIETLY = { waiting: null, quiet: true };
 
 export async function unitView(context) {
   const { fleet, unit, signal, period, now } = context;
