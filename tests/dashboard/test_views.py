@@ -265,13 +265,15 @@ def test_the_health_chart_agrees_with_the_headline_or_says_why(
 
 def test_what_every_method_learned_is_shown_in_words_tables_and_plots(page, server):
     histories = Simulation(units=10, modes=2, life=25, noise=0.6).histories(labelled=True)
-    # `auto` is in the demo's tests, and the penalties spare `exposure` its search.
+    # The penalties spare `exposure` its search.
     settings = {"exposure": {"first_penalty": 0.01, "penalty": 0.01}}
     page.set_viewport_size(PHONE)
     with Client(server.url, "methods") as client:
         cards = {}
-        for method in set(METHOD_NAMES) - {"auto"}:
-            options = TrainingOptions(method, folds=0, settings=settings.get(method, {}))
+        for method in METHOD_NAMES:
+            options = TrainingOptions(
+                method, settings.get(method, {}), calibrate=False, folds=2 * (method == "auto")
+            )
             stored = client.upload_model(dump_model(train_model(histories, options)))
             cards[stored.version] = stored.card
     for version, learned in cards.items():
@@ -280,7 +282,8 @@ def test_what_every_method_learned_is_shown_in_words_tables_and_plots(page, serv
         part = card(page, "What the method learned")
         text = part.inner_text()
         assert not re.search(r'[{}"]|\[object|undefined|NaN', text), learned.method
-        for key in (key for key, value in learned.details.items() if value != {}):
+        parameters = learned.details.get("members", learned.details)
+        for key in (key for key, value in parameters.items() if value != {}):
             assert key.replace("_", " ") in text.lower(), learned.method
         assert cut_off(page) == [], learned.method
         if learned.method == "exposure":

@@ -68,7 +68,11 @@ export function unitTable({ items, within, as_of: now }, { fleet, measure, modes
     note(
       `Chance is that of failing within ${period.inWords(within)}`,
       dated ? ` of ${date(now)}.` : `. ${timesIn(measure)}`,
-      " The dot is the median; the dashed line ends the planning period.",
+      h(
+        "span",
+        { class: "range-key" },
+        " The dot is the median; the dashed line ends the planning period.",
+      ),
     ),
   ];
 }

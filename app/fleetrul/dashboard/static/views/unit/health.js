@@ -11,7 +11,8 @@ const AGREEMENT = 0.5;
 const HAZARD = "log relative hazard";
 const ABOUT_HAZARD =
   "At 0 the unit is as likely to fail as others of its age, and each 0.7 more doubles that. " +
-  "The threshold is where past units stood when they failed; a unit can fail below it.";
+  "The threshold is only where past units typically stood when they failed: a unit can fail " +
+  "below it, or run on above it. Plan by the predicted failure.";
 
 const WHY =
   "The index is one fitted curve. The prediction also allows for how past units really failed " +
@@ -26,7 +27,7 @@ export function healthContent({ prediction, ...health }, measure) {
     running &&
       !rul &&
       note("The forecast runs past the ages that the model has seen, so it sets no date."),
-    rul && health.threshold && comparison(health, rul, measure),
+    rul && health.threshold && health.name !== HAZARD && comparison(health, rul, measure),
   ];
 }
 
