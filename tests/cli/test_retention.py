@@ -42,15 +42,17 @@ def test_only_lives_that_ended_long_ago_are_thinned(http):
 
     assert (retention("show").out, retention("run").code) == ("Every reading is kept.\n", 2)
     policy = ("set", "--after-days", 30, "--keep", 50)
-    assert "Would remove 69 of the 120 readings in 1 life." in retention(*policy, "--dry-run").out
+    assert "Would remove 50 of the 120 readings in 1 life." in retention(*policy, "--dry-run").out
     assert housekeeping() == [120, 120, 120]
     retention(*policy)
-    assert housekeeping() == [120, 51, 120]
+    assert housekeeping() == [120, 70, 120]
     assert fleet.send("dated", stamped(ROWS), predict=False)["accepted"] == 0
     assert "thinned" in fleet.call("DELETE", "/units/dated/events", 409, type="failed")["detail"]
+    fleet.event("dated", "renewed", time=stamp(110))
+    assert counts(fleet, "dated") == [60, 10]
     retention("set", "--after-days", 0, "--keep", 50)
     assert "Removed 70 of the 120 readings in 1 life." in retention("run").out
-    aged, dated, _ = stored_histories(fleet.runtime.database, fleet.name).units
+    aged, dated, *_ = stored_histories(fleet.runtime.database, fleet.name).units
     assert [(life.times[0], life.end, life.failed) for life in (aged, dated)] == [
         (1, 120, True),
         (0, 99, True),

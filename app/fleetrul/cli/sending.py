@@ -143,7 +143,7 @@ class _Sender:
     def _events(self, lives: list[Life]) -> Iterator[Event]:
         for life, following in pairwise([*lives, None]):
             assert life is not None
-            end, renewed = life.end, following and self._renewal(life, following)
+            end, renewed = life.end, self._renewal(life, following) if following else None
             # Ages do not say which life they belong to.
             number = life.number if len(lives) > 1 and not self._dated else None
             note = end.note[:LONGEST_NOTE] if end and end.note else None

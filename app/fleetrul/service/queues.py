@@ -24,7 +24,9 @@ BULK_LOCK_WAIT = 1.0
 
 _LONGEST_PAUSE_FOR_LOCKS = 0.5
 _LARGEST_GROUP = 256
+"""Beyond this a shared commit saves no more, and only lengthens the wait for it."""
 _BUSY_FOR_SECONDS = 0.05
+"""Longer than the gap between one client's consecutive requests."""
 
 
 class UnfinishedError(UnavailableError):

@@ -108,9 +108,8 @@ def _needed(model: Trained, life: Life, stored: Sequence[Reading], times: Array,
     present = ~np.isnan(values)
     kept[[0, -1]] = True
     kept[len(times) - 1 - present[::-1].argmax(axis=0)] = True
-    trained_on = int(
-        np.searchsorted(times, math.inf if life.ended is None else life.ended, "right")
-    )
+    trained_on = int(np.searchsorted(times, units.thinned_until(life), "right"))
+    kept[trained_on:] = True
     layout = model.layout
     if not layout.aligns:
         kept[evenly(trained_on, keep)] = True

@@ -17,7 +17,9 @@ from fleetrul.storage.units import Life
 VALUE_TYPE = "<f8"
 
 _PAGE = 10_000
+"""Readings held in memory at once: a few megabytes."""
 _FIRST_PAGE_BACKWARDS = 50
+"""A few scans of a unit's tags, in which the last value of each is usually found."""
 _MOST_SETS_REMEMBERED = 1000
 _ADD_SETS = "INSERT INTO sensor_sets (id, names) VALUES {rows} ON CONFLICT DO NOTHING RETURNING id"
 _IN_SPAN = (

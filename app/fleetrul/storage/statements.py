@@ -17,7 +17,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 Rows: TypeAlias = Sequence[Sequence[Any]]
 
 _ROWS_PER_STATEMENT = 500
+"""With the widest table, this stays under SQLite's limit of 32,766 parameters."""
 _ROWS_WORTH_A_COPY = 50
+"""PostgreSQL's COPY takes an extra round trip, which fewer rows do not repay."""
 
 
 def insert_into(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:

@@ -184,6 +184,11 @@ def lives_of(connection: Connection, owners: Collection[Unit]) -> dict[int, list
     return {unit.id: [*past[unit.id], unit.life] for unit in owners}
 
 
+def thinned_until(life: Life) -> float:
+    """Retention spares the readings after a life's end, which a renewal may give to the next."""
+    return math.inf if life.ended is None else life.ended
+
+
 def numbered_life(unit: Unit, lives: Sequence[Life], number: int | None) -> Life:
     """The life with that number, or the present one."""
     if number is not None and not 1 <= number <= len(lives):

@@ -367,5 +367,7 @@ def test_a_unix_time_is_a_date_unless_the_model_counts_cycles(http, fleet, ticks
     assert fleet.send("a", stamped(ROWS[:3]))["duplicates"] == 3
     [life] = fleet.event("a", "failed", time=rows[-1]["time"])["lives"]
     assert life["ended"] == "2024-03-01T03:00:00Z"
+    fleet.send("b", [rows[0], {**rows[1], "time": 3.9e9 * ticks}], 422)
+    fleet.get("/units/b", 404)
     in_cycles = Fleet(http, trained("lifetime", "cycles"))
     assert in_cycles.send("a", rows[0])["prediction"]["time"] == rows[0]["time"]

@@ -8,7 +8,7 @@ from fleetrul.methods.model import Model
 from fleetrul.service.prediction import past, states, unit_predictor
 from fleetrul.service.prediction.refresher import Refresher
 from fleetrul.service.queues import UnfinishedError
-from fleetrul.storage import cache
+from fleetrul.storage.cache import results
 from tests.services import Fleet, changed, fleet, http, offline, rows_of, stamp, stamped
 
 __all__ = ["fleet", "http"]
@@ -21,7 +21,7 @@ def _a_checkpoint_every_five_readings():
     with pytest.MonkeyPatch.context() as patch:
         for module in (states, past, unit_predictor):
             patch.setattr(module, "CHECKPOINT_INTERVAL", 5)
-        patch.setattr(cache, "_FEW_READINGS", 2)
+        patch.setattr(results, "_FEW_READINGS", 2)
         patch.setattr(Refresher, "_step", lambda _: 1.0)
         yield
 

@@ -8,7 +8,7 @@ from fleetrul.service.ingestion.writer import store
 from fleetrul.service.prediction.receipts import with_prediction
 from fleetrul.service.prediction.refresher import Refresher
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
-from fleetrul.storage import cache
+from fleetrul.storage.cache import results
 from fleetrul.storage.readings import Reading
 from fleetrul.storage.tables import states
 from tests.services import Fleet, changed, offline, rows_of, running, trained
@@ -18,7 +18,7 @@ ROWS = rows_of()
 
 @pytest.fixture
 def fleet(database_url, monkeypatch):
-    monkeypatch.setattr(cache, "_FEW_READINGS", 10)
+    monkeypatch.setattr(results, "_FEW_READINGS", 10)
     with running(database_url) as http:
         fleet = Fleet(http)
         fleet.send("a", ROWS[:30])

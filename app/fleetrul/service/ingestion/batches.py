@@ -128,12 +128,19 @@ class Submission:
 
     def _read_unix_times(self, unit: str, batch: Batch) -> None:
         """Where ages are hours or days, numbers as large as Unix times can only be dates."""
-        if batch.readings and all(unix_scale(reading.time) for reading in batch.readings):
-            numbered, batch.readings = batch.readings, []
-            self.size -= len(numbered)
-            for reading in numbered:
-                date = as_date(Instant(reading.time, dated=False))
-                self.add(unit, reading._replace(time=date.time), dated=True)
+        if not any(unix_scale(reading.time) for reading in batch.readings):
+            return
+        converted = []
+        for reading in batch.readings:
+            time, dated = as_date(Instant(reading.time, dated=False))
+            try:
+                if not dated:
+                    raise InputError("Its other times are Unix times.")
+                check_not_far_ahead(time)
+            except InputError as error:
+                raise _placed(unit, reading._replace(time=time), dated, error) from None
+            converted.append(reading._replace(time=time))
+        batch.dated, batch.readings = True, converted
 
     def too_large(self, what: str) -> LimitError:
         return LimitError(

@@ -12,10 +12,13 @@ from fleetrul.service.clocks import adopt_clock, in_words
 from fleetrul.service.ingestion.attributes import changed_attributes
 from fleetrul.service.ingestion.batches import Batch, Submission
 from fleetrul.storage.readings import Reading, Span
-from fleetrul.storage.units import Life, Unit, numbered_life
+from fleetrul.storage.units import Life, Unit, numbered_life, thinned_until
 
 Key = tuple[int, float]
 """A life's number and a time in it."""
+
+_LONGEST_STEP = 1.5
+"""In usual spacings: room for jitter, but not for a reading that was skipped."""
 
 _TO_MERGE = "To add sensors to a reading, add ?merge=true."
 _TO_REPLACE = "To correct it, add ?replace=true."
@@ -113,7 +116,7 @@ class UnitChanges:
         self, life: Life, key: Key, reading: Reading, submission: Submission, twice: bool
     ) -> bool:
         if (stored := self.known.get(key)) is None:
-            if life.thinned and (life.first_time or 0.0) < reading.time < (life.last_time or 0.0):
+            if life.thinned and (life.first_time or 0.0) < reading.time < thinned_until(life):
                 return False  # Retention removed it, and loading the file again must not undo that.
             self._add(life, key, reading)
             return True
@@ -189,7 +192,7 @@ class UnitChanges:
             return False
         began, ended = last.first_time or 0.0, last.last_time or 0.0
         spacing = (ended - began) / max(last.readings - 1, 1)
-        reach = began if present.last_time is None else present.last_time + 1.5 * spacing
+        reach = began if present.last_time is None else present.last_time + _LONGEST_STEP * spacing
         clashes = any(
             stored.contradicts(reading) if merge else not self._has(present, reading)
             for reading in batch.readings

@@ -167,7 +167,8 @@ class Lives:
             # The feed may have run ahead of this news.
             after = Span(self.unit.id, life.number, math.nextafter(life.renewed, math.inf))
             if readings.move_readings(self.connection, after, following.number):
-                self._check_whole(life)
+                if life.status == "running":  # Its end has just been moved.
+                    self._check_whole(life)
                 for changed in (life, following):
                     readings.recount(self.connection, self.unit.id, changed)
 

@@ -14,8 +14,8 @@ from fleetrul.service.prediction.states import (
     Replay,
     evenly,
 )
-from fleetrul.storage.cache import CachedState
-from fleetrul.storage.checkpoints import checkpoints_at, samples_until
+from fleetrul.storage.cache.checkpoints import checkpoints_at, samples_until
+from fleetrul.storage.cache.results import CachedState
 
 _MOST_POINTS = 2000
 """More than a chart has pixels across."""

@@ -5,8 +5,8 @@ from threading import Lock
 from typing import NamedTuple
 
 from fleetrul.service.models import FleetModel
-from fleetrul.storage.cache import CachedState, Derived, save_derived
-from fleetrul.storage.checkpoints import Checkpoint, save_checkpoints
+from fleetrul.storage.cache.checkpoints import Checkpoint, save_checkpoints
+from fleetrul.storage.cache.results import CachedState, Derived, save_derived
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import all_fleets
 from fleetrul.storage.units import Unit

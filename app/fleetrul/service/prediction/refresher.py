@@ -22,14 +22,19 @@ from fleetrul.storage.units import find_unit
 
 _log = logging.getLogger(__name__)
 
+# Together these keep the list within about a second of the readings, for a few writes a second.
 _SECONDS_BETWEEN_SAVES = 0.25
 _SECONDS_BETWEEN_SEARCHES = 1.0
+_SECONDS_AFTER_AN_ERROR = 5.0
 _SECONDS_AFTER_A_BROKEN_MODEL = 60.0
 _UNITS_AT_ONCE = 100
+"""Enough that their queries cost little beside the model."""
 _UNITS_AT_ONCE_WHEN_BUSY = 5
 """Few, so that the pause which follows them need not be long."""
 _LONGEST_BACKLOG = 50_000
+"""Names held at once. Among so many, replicas seldom take the same unit at the same time."""
 _SHARE_OF_TIME_WHEN_BUSY = 0.05
+"""Requests come first, but under steady load the list must still catch up."""
 _LONGEST_PAUSE_SECONDS = 0.5
 
 
@@ -86,10 +91,10 @@ class Refresher:
                 pause = self._step()
             except UnavailableError as error:
                 _log.warning("Predictions cannot be refreshed for now. %s", error)
-                pause = 5 * _SECONDS_BETWEEN_SEARCHES
+                pause = _SECONDS_AFTER_AN_ERROR
             except Exception:
                 _log.exception("Refreshing predictions failed")
-                pause = 5 * _SECONDS_BETWEEN_SEARCHES
+                pause = _SECONDS_AFTER_AN_ERROR
 
     def _step(self) -> float:
         """Refresh some units of each fleet that has a backlog. Returns how long to pause."""

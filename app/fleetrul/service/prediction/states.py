@@ -19,11 +19,11 @@ from fleetrul.service.clocks import origin_of
 from fleetrul.service.models import FleetModel
 from fleetrul.service.prediction.activity import NO_ACTIVITY, track
 from fleetrul.service.prediction.model_inputs import LifeInputs, facts_of
-from fleetrul.storage.cache import CachedState
-from fleetrul.storage.checkpoints import Checkpoint, last_checkpoint
+from fleetrul.storage.cache.checkpoints import Checkpoint, last_checkpoint
+from fleetrul.storage.cache.results import CachedState
+from fleetrul.storage.cache.state_format import RELEASE
 from fleetrul.storage.digests import digest_of
 from fleetrul.storage.readings import Reading, Span, read_page
-from fleetrul.storage.state_format import RELEASE
 from fleetrul.storage.units import Unit
 
 CHECKPOINT_INTERVAL = 500

@@ -18,8 +18,8 @@ from fleetrul.service.prediction.prediction_cache import PredictionCache
 from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay, activity_in
 from fleetrul.service.prediction.summaries import Assessment, derive
 from fleetrul.service.queues import UnfinishedError
-from fleetrul.storage.cache import CachedState, find_states, worth_a_state
-from fleetrul.storage.checkpoints import Checkpoint, save_checkpoints
+from fleetrul.storage.cache.checkpoints import Checkpoint, save_checkpoints
+from fleetrul.storage.cache.results import CachedState, find_states, worth_a_state
 from fleetrul.storage.database import Database
 from fleetrul.storage.readings import Reading, Span, read_page, read_spans
 from fleetrul.storage.units import Unit, find_unit, find_units

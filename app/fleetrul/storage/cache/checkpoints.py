@@ -11,8 +11,8 @@ import numpy as np
 from sqlalchemy import Connection, Select, delete, select
 
 from fleetrul.arrays import Array
-from fleetrul.storage.cache import CachedState
-from fleetrul.storage.state_format import dump_state, load_state
+from fleetrul.storage.cache.results import CachedState
+from fleetrul.storage.cache.state_format import dump_state, load_state
 from fleetrul.storage.statements import put_rows
 from fleetrul.storage.tables import checkpoints, units
 from fleetrul.storage.units import Unit

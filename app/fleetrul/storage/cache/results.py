@@ -1,7 +1,4 @@
-"""What is derived from readings and kept for speed: states, summaries and failure curves.
-
-All of it can be lost, and is then rebuilt.
-"""
+"""A unit's latest state, and the summary and curve of its prediction."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,8 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select
 
 from fleetrul.prognostics.state import State
+from fleetrul.storage.cache.state_format import dump_state, load_state
 from fleetrul.storage.curves import Curve, drop_curves, save_curves
-from fleetrul.storage.state_format import dump_state, load_state
 from fleetrul.storage.statements import execute_over, put_rows, update_rows
 from fleetrul.storage.tables import states, units
 from fleetrul.storage.units import STALE, UNRANKED, Unit
