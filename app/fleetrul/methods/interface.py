@@ -65,6 +65,10 @@ class Predictor(ABC):
                 rows.append(self.predict(state, age).rul.quantile(LEVELS))
         return np.array(rows)
 
+    def onset(self, state: State, age: float) -> float | None:
+        """The age at which wear began, if the method can tell and is sure that it has."""
+        return None
+
     def attribute_names(self) -> tuple[str, ...]:
         """The attributes that forecasts depend on."""
         return ()

@@ -38,7 +38,8 @@ class Prediction:
     """A unit's remaining life from its last reading, at `time`. There is always a mode.
 
     `more_than` is set when the median lies beyond the ages that training saw. It is then the
-    remaining life that the data does vouch for, and is shown in the median's place.
+    remaining life that the data does vouch for, and is shown in the median's place. `onset`
+    is the age at which wear began, where wear starts late and it has.
     """
 
     time: float
@@ -47,6 +48,7 @@ class Prediction:
     modes: tuple[ModeForecast, ...]
     warnings: tuple[Notice, ...]
     more_than: float | None = None
+    onset: float | None = None
 
 
 @record("model")
@@ -137,6 +139,7 @@ class Model:
         reach = max(oldest - time, _LEAST_REACH * oldest)
         # A path to a stated threshold does not rest on the lives seen.
         more_than = reach if rul.median > reach and not self.monitor.fails_at else None
+        onset = self.predictor.onset(part_of(state, "method"), age)
         return Prediction(
             time=time,
             readings=int(monitor["readings"]),
@@ -151,6 +154,7 @@ class Model:
                 *self._warnings(forecast),
             ),
             more_than=more_than,
+            onset=onset and onset * self.conditioner.time_scale,
         )
 
     def predict_from(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Prediction:

@@ -13,6 +13,7 @@ _MODULES = {
     "joint": "native.joint",
     "trees": "native.trees",
     "hazard": "native.hazard",
+    "onset": "native.onset",
     "lifetime": "native.lifetime",
     "latent": "published.latent",
     "snr": "published.snr",

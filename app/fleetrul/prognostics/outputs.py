@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+import numpy as np
+
 from fleetrul.arrays import Array
 from fleetrul.notices import Notice
 from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.records import record
 
 ONLY_MODE = "mode1"
+FORECAST_POINTS = 40
 
 
 @record("failure_mode")
@@ -77,6 +80,27 @@ class Health:
     threshold_sd: float
     rising: bool = True
     status: Literal["running", "failed"] | None = None
+
+    @classmethod
+    def toward_threshold(
+        cls,
+        name: str,
+        times: Array,
+        index: Array,
+        now: float,
+        threshold: tuple[float, float],
+        rul: RulDistribution,
+        age: float,
+        horizon: float,
+    ) -> Self:
+        """With straight forecasts from `now` that reach the threshold when `rul` says.
+
+        `threshold` is its mean and standard deviation.
+        """
+        ahead = np.linspace(0.0, horizon, FORECAST_POINTS)
+        shares = np.minimum(ahead / (rul.quantile([0.5, 0.95, 0.05])[:, None] + 1e-9), 1.0)
+        middle, lower, upper = now + max(threshold[0] - now, 0.0) * shares
+        return cls(name, times, index, age + ahead, middle, lower, upper, *threshold)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.prognostics.validation.pooling import PoolWeights
 from fleetrul.records import record
 
+ONSET = "onset"
+"""The name of the member, if any, that says when wear began."""
+
 
 @record("pool")
 class Pool(Predictor):
@@ -32,6 +35,10 @@ class Pool(Predictor):
 
     @cached_property
     def _running(self) -> dict[str, Predictor]:
+        return {n: m for n, m in self.members.items() if n in self._predicting or n == ONSET}
+
+    @cached_property
+    def _predicting(self) -> dict[str, Predictor]:
         return {n: m for n, m in self.members.items() if n in self.pooled or n == self.diagnoser}
 
     def start(self) -> State:
@@ -41,7 +48,7 @@ class Pool(Predictor):
         return nest(**{n: m.update(part_of(state, n), signals) for n, m in self._running.items()})
 
     def predict(self, state: State, age: float) -> Forecast:
-        forecasts = {n: m.predict(part_of(state, n), age) for n, m in self._running.items()}
+        forecasts = {n: m.predict(part_of(state, n), age) for n, m in self._predicting.items()}
         if len(forecasts) == 1:
             return forecasts[self.pooled[0]]
         ruls = [forecasts[name].rul for name in self.pooled]
@@ -58,6 +65,11 @@ class Pool(Predictor):
         diagnosis = forecasts[self.diagnoser]
         bent = diagnosis.bent(diagnosis.rul.quantile(LEVELS), quantiles)
         return Forecast(bent.rul, bent.modes, warnings)
+
+    def onset(self, state: State, age: float) -> float | None:
+        return (
+            self.members[ONSET].onset(part_of(state, ONSET), age) if ONSET in self.members else None
+        )
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         return self.members[self.narrator].health(signals, age, horizon)

@@ -9,9 +9,9 @@ import numpy as np
 
 from fleetrul.arrays import Array, Mask
 from fleetrul.methods.blocks.mode_labels import label
-from fleetrul.methods.blocks.pool import Pool
+from fleetrul.methods.blocks.pool import ONSET, Pool
 from fleetrul.methods.interface import Method, Predictor, Settings
-from fleetrul.methods.native import custom, hazard, joint, lifetime, trees
+from fleetrul.methods.native import custom, hazard, joint, lifetime, onset, trees
 from fleetrul.methods.validation.cross_validation import Candidate, fit_each, hold_out
 from fleetrul.methods.validation.risk import risk_scores
 from fleetrul.methods.validation.summary import risks_of, score
@@ -45,7 +45,7 @@ class AutoSettings(Settings):
     modes: ModeCount = None
 
 
-def candidates(data: TrainingSet, in_folds: bool = False) -> dict[str, Candidate]:
+def candidates(data: TrainingSet, late_onset: bool, in_folds: bool = False) -> dict[str, Candidate]:
     """The methods to try, by the names that the model card gives them."""
     tried: dict[str, Candidate] = {}
     if data.sensors and (data.mostly_failed or len(data.runs) <= _SMALL_FLEET_IN_SERVICE):
@@ -55,6 +55,8 @@ def candidates(data: TrainingSet, in_folds: bool = False) -> dict[str, Candidate
             variants |= _SMALL_FLEET_TREES
         size = {"trees": _TREES_IN_FOLDS} if in_folds else {}
         tried |= {n: (trees.METHOD, trees.TreesSettings(**v | size)) for n, v in variants.items()}
+        if late_onset:
+            tried[ONSET] = (onset.METHOD, Settings())
     has_more_than_wear = data.attributes or data.counters
     if data.failures and (has_more_than_wear or (data.sensors and not data.mostly_failed)):
         tried["hazard"] = (hazard.METHOD, hazard.HazardSettings())
@@ -75,9 +77,10 @@ class _Choice:
 
 def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tuple[Pool, HeldOut]:
     """The pool, and held-out predictions pooled by weights that did not see their fold."""
-    tried = candidates(data)
+    late_onset = onset.suits(data)
+    tried = candidates(data, late_onset)
     results, fitted = hold_out(
-        candidates(data, in_folds=True), data, folds, partial(_in_the_running, data)
+        candidates(data, late_onset, in_folds=True), data, folds, partial(_in_the_running, data)
     )
     rows = results["lifetime"]
     complete = {name: held for name, held in results.items() if held.predicted.all()}
@@ -98,7 +101,8 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
             notes.append(
                 "The sensors tell little about remaining life: age alone does nearly as well."
             )
-    pool = _assemble(data, tried, fitted, choice)
+    for_onset = {ONSET: (onset.METHOD, Settings())} if late_onset else {}
+    pool = _assemble(data, tried | for_onset, fitted, choice)
     details = {"choice": choice.reason, "comparison": _comparison(data, complete, choice)}
     return replace(pool, details=details, notes=tuple(notes)), replace(
         rows, quantiles=choice.quantiles
@@ -173,7 +177,9 @@ def _assemble(
     if len({run.mode for run in data.failures}) > 1:
         able = ("hazard", "joint") if "hazard" in choice.names else ("joint", "hazard")
         diagnoser = next((name for name in able if name in tried), None)
-    wanted = dict.fromkeys(n for n in (*choice.names, diagnoser, "custom") if n in tried and n)
+    wanted = dict.fromkeys(
+        n for n in (*choice.names, diagnoser, "custom", ONSET) if n in tried and n
+    )
     fitted = fitted | fit_each({name: tried[name] for name in wanted if name not in fitted}, data)
     members = {name: fitted[name] for name in wanted if name in fitted}
     share = _shares(choice)

@@ -108,13 +108,11 @@ class Hazard(Predictor):
             at_rows = self.model.log_relative_hazard(features, codes, ages)
             index = np.interp(signals.times, signals.times[rows], at_rows)
             state = self.update(state, signals)
-        now = index[-1] if len(index) else 0.0
-        threshold, threshold_sd = self.failure_level.tolist()
-        ahead = np.linspace(0.0, horizon, 40)
-        remaining = self.predict(state, age).rul.quantile([0.95, 0.5, 0.05])[:, None] + 1e-9
-        lower, middle, upper = now + max(threshold - now, 0.0) * np.minimum(ahead / remaining, 1.0)
-        band = (age + ahead, middle, lower, upper)
-        return Health("log relative hazard", signals.times, index, *band, threshold, threshold_sd)
+        now, threshold = index[-1] if len(index) else 0.0, tuple(self.failure_level.tolist())
+        rul = self.predict(state, age).rul
+        return Health.toward_threshold(
+            "log relative hazard", signals.times, index, now, threshold, rul, age, horizon
+        )
 
     def explain(self, signals: Signals, age: float) -> Explanation:
         """How far each sensor and attribute moves the log hazard from a typical unit's."""

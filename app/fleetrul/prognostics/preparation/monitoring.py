@@ -209,7 +209,7 @@ class Monitor:
             yield Notice("past_threshold", "The unit is more worn than most were when they failed.")
         elif self.gauge.any() and len(recent) == _RECENT and state["readings"] >= _EARLY + _RECENT:
             rise = wear - state["early"].mean()
-            if rise < -_BELOW_START or wear < state["peak"] - _BELOW_PEAK:
+            if (self.expected and rise < -_BELOW_START) or wear < state["peak"] - _BELOW_PEAK:
                 yield Notice(
                     "improving",
                     "The sensors are moving away from failure. If the unit was overhauled, "

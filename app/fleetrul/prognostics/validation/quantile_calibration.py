@@ -20,6 +20,7 @@ from scipy.special import ndtri
 from fleetrul.arrays import Array
 from fleetrul.prognostics.distribution import LEVELS, MEDIAN
 from fleetrul.prognostics.interpolation import interpolator
+from fleetrul.prognostics.lives import LifeDistribution
 from fleetrul.prognostics.outputs import Forecast
 from fleetrul.prognostics.validation.held_out import HeldOut
 from fleetrul.prognostics.validation.kaplan_meier import censored_quantiles, redistributed
@@ -38,6 +39,7 @@ _OFFSET_SHARE = 1 / 20  # Of the predicted life: errors far under this hardly ma
 # At these many failures, half of a measured bias, and of a difference between sides, is kept.
 _FAILURES_TO_SHIFT = 10
 _FAILURES_TO_SKEW = 50
+_FAILURES_TO_TRUST = 15
 
 _ANCHORS_TO_LEVELS = interpolator(_SCORES, ndtri(_ANCHORS))
 _LEVELS_TO_ANCHORS = interpolator(ndtri(_ANCHORS), _SCORES).T
@@ -47,7 +49,9 @@ _LEVELS_TO_ANCHORS = interpolator(ndtri(_ANCHORS), _SCORES).T
 class QuantileCalibration:
     """`shift` and `floor` are (stages,) and `stretch` is (stages, 4), at 5, 25, 75 and 95%.
 
-    `doubt` is a further spread that stands for how few failures there were to learn from.
+    `doubt` is a further spread that stands for how few failures there were to learn from. With
+    few, the stretches are rough too, and may not take a quantile past both the method's own and
+    that of the fleet's `lives`.
     """
 
     stages: Array
@@ -55,6 +59,7 @@ class QuantileCalibration:
     floor: Array
     stretch: Array
     doubt: float
+    lives: LifeDistribution | None = None
 
     @classmethod
     def fit(cls, held_out: HeldOut) -> "QuantileCalibration":
@@ -103,7 +108,11 @@ class QuantileCalibration:
         best = min(map(with_floor, _FLOOR_SHARES), key=pinball_loss)
         # A sample quantile of few units understates the spread of the next one.
         allowance = stats.t.ppf(0.95, failures - 1) * np.sqrt(1 + 1 / failures) / ndtri(0.95)
-        return replace(best, stretch=best.stretch * allowance, doubt=doubt)
+        lives = None
+        if failures < _FAILURES_TO_TRUST:
+            each = held_out.rows(np.diff(held_out.unit, prepend=-1) != 0)
+            lives = LifeDistribution.fit(each.age + each.truth, each.failed)
+        return replace(best, stretch=best.stretch * allowance, doubt=doubt, lives=lives)
 
     def never_narrower(self) -> Self:
         """For a unit with no usable reading: the held-out units, which had some, do not apply."""
@@ -128,7 +137,13 @@ class QuantileCalibration:
         above = np.maximum.accumulate(widths[:, MEDIAN:], axis=1)
         below = np.maximum.accumulate(widths[:, MEDIAN::-1], axis=1)[:, :0:-1]
         moved = centre + (blend @ self.shift)[:, None] + np.concatenate([-below, above], axis=1)
-        return np.asarray(np.maximum(np.exp(moved) - offset, 0.0))
+        moved = np.maximum(np.exp(moved) - offset, 0.0)
+        if self.lives:
+            furthest = np.maximum(quantiles, self.lives.remaining_quantiles(ages[:, None], LEVELS))
+            # Where both are sure of an early end, the doubt alone still widens them.
+            furthest = (furthest + offset) * np.exp(self.doubt * _HEAVY * (LEVELS > 0.5)) - offset
+            moved = np.minimum(moved, np.maximum(furthest, moved[:, MEDIAN, None]))
+        return np.asarray(moved)
 
     def apply(self, forecast: Forecast, age: float) -> Forecast:
         """The calibrated forecast. Mass beyond the horizon stays there."""
