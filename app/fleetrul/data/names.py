@@ -61,6 +61,8 @@ def find(name: str, among: Sequence[str]) -> str | None:
     """The one name `among` others that `name` is a way to write."""
     if name in among:
         return name
+    if not (name and any(among)):
+        return None
     for form in (lambda text: tidy(text).casefold(), key):
         if wanted := form(name):
             matches = [other for other in among if form(other) == wanted]

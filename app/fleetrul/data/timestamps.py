@@ -70,7 +70,7 @@ def unix_scale(number: float) -> int | None:
 
 def parse_duration(text: str, time_unit: str | None) -> float:
     """The seconds in "1h" or "15 min". A bare number counts in the measure of age."""
-    match = re.fullmatch(r"(\d*\.?\d+) ?([a-z]*)", text.strip().lower())
+    match = re.fullmatch(r"(\d{1,12}(?:\.\d{1,12})?|\.\d{1,12}) ?([a-z]*)", text.strip().lower())
     word = match[2] if match else "?"
     measure = {"m": "minutes", "w": "weeks"}.get(word) or measure_of(word) if word else time_unit
     calendar = (time_unit or DEFAULT_TIME_UNIT) in SECONDS_PER

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from fleetrul.data.names import find
 from fleetrul.data.words import key
@@ -21,6 +22,8 @@ _DIGIT = re.compile(r"\d")
 _LEAST_FILLED = 0.55
 # Tags that may fit no reading, such as the site's air temperature.
 _MOST_STRAYS = 0.2
+# Each cut of a tag is a copy of it. No real path has this many parts.
+_MOST_CUTS = 30
 
 
 def split_tags(tags: Sequence[str], sensors: Sequence[str] = ()) -> list[Split]:
@@ -69,7 +72,7 @@ def _by_labels(tags: Sequence[str]) -> Split:
 
 def _cuts(text: str) -> list[tuple[str, str]]:
     gaps = (gap for gap in _SEPARATOR.finditer(text) if gap.start() and gap.end() < len(text))
-    return [(text[: gap.start()], text[gap.end() :]) for gap in gaps]
+    return [(text[: gap.start()], text[gap.end() :]) for gap in islice(gaps, _MOST_CUTS)]
 
 
 def _by_known_sensors(bare: dict[str, str], sensors: Sequence[str]) -> Split:

@@ -18,7 +18,7 @@ from fleetrul.data.load_options import Request
 from fleetrul.data.names import find, listing, shortened, unit_id
 from fleetrul.data.plant.tag_splitting import Split, split_tags
 from fleetrul.data.plant.tags import TagPattern
-from fleetrul.data.tables.limits import LARGEST_BYTES, check_shape
+from fleetrul.data.tables.limits import LARGEST_BYTES, check_labels, check_shape
 from fleetrul.data.tables.numbers import holds_numbers, without_measure
 from fleetrul.data.tables.table import Table
 from fleetrul.data.vocabulary import role_of, tag_role_of
@@ -68,6 +68,7 @@ def find_tag_rows(columns: Columns, request: Request) -> TagRows | None:
         return None
     tag = varied or names[0]
     tags = units_from_column(table, tag, "a tag")
+    check_labels(table.source, tags.names, "tag")
     unit = _unit_beside(columns, tag, values[0], tags)
     fields = None
     if _pattern(request, tags.names) or not unit:

@@ -8,7 +8,7 @@ import polars as pl
 from fleetrul.arrays import Array, Mask
 from fleetrul.data.names import shortened
 from fleetrul.data.tables.table import PADDING, Table
-from fleetrul.data.words import NO_VALUE, STATES
+from fleetrul.data.words import NO_VALUE, STATES, as_number
 from fleetrul.errors import InputError
 
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "\\n")
@@ -90,7 +90,9 @@ def require_filled(table: Table, column: str, empty: Mask, what: str) -> None:
 
 def _numbers(table: Table, column: str, states: bool = True) -> pl.Series:
     if (stored := table.frame.get_column(column)).dtype.is_numeric():
-        return _present_numbers(stored.cast(pl.Float64), table)
+        return _present_numbers(
+            stored if stored.dtype == pl.Float64 else stored.cast(pl.Float64), table
+        )
     written = table.text(column)
     if table.decimal != ",":  # Most columns are plain but for a few words, which are quick to see.
         numbers = written.cast(pl.Float64, strict=False)
@@ -135,12 +137,8 @@ def _present(cells: pl.Series, table: Table) -> pl.Series:
 
 def _present_numbers(numbers: pl.Series, table: Table) -> pl.Series:
     """Without the codes, such as -999, that the user says stand for a missing value."""
-    codes = pl.Series(table.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-    return (
-        numbers.set(numbers.is_in(codes.to_list()).fill_null(False), None)
-        if len(codes)
-        else numbers
-    )
+    codes = [number for word in table.missing if (number := as_number(word)) is not None]
+    return numbers.set(numbers.is_in(codes).fill_null(False), None) if codes else numbers
 
 
 def _states(cells: pl.Series) -> pl.Series:
