@@ -105,6 +105,13 @@ def test_idle_readings_are_stored_and_marked_but_change_no_prediction(plant):
     [interval] = client.series("rests").idle
     assert (interval.start, interval.end) == (at[3], at[20])
 
+    client.event("rests", "failed")
+    for day, sensors in ((3, idle), (4, running)):
+        answer = client.post("rests", {"time": f"2024-06-0{day}T00:00:00Z", "sensors": sensors})
+        codes = {warning.code for warning in answer.prediction.warnings}
+        assert ("running_after_failure" in codes) == (sensors is running)
+    client.delete_unit("rests")
+
 
 def test_the_stored_lives_are_those_that_the_model_was_trained_on(plant):
     with open_database() as database:

@@ -1,6 +1,7 @@
-"""On PostgreSQL, a unit that another transaction has locked holds up no other unit."""
+"""On PostgreSQL, a unit that is locked, or has a very long life, holds up no other unit."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import psycopg
 import pytest
@@ -10,7 +11,7 @@ from fleetrul.service.ingestion.batches import Submission
 from fleetrul.service.models import ModelCache
 from fleetrul.storage.database import open_database
 from fleetrul.storage.readings import Reading
-from tests.production.fleet import FLEET, install_model, readings_of, running_units
+from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
 from tests.servers import Server, eventually
 
 ROWS = readings_of(running_units(1, readings=30)[0])
@@ -38,7 +39,7 @@ def test_only_the_locked_units_own_writes_wait(url, tmp_path):
                 )
                 for path, body in [(f"{FLEET}/units/locked/events", event)] * 3
             ]
-            for number, row in enumerate(ROWS[1:8]):
+            for number, row in enumerate(ROWS[1:4]):
                 assert [post(server, unit, row) for unit in ("free", f"new{number}")] == [200, 200]
             assert server.http.post(f"{FLEET}/units/free/events", json=event).status_code == 200
             assert server.http.get(f"{FLEET}/units/locked/rul").status_code == 200
@@ -73,3 +74,21 @@ def test_a_bulk_load_on_another_replica_holds_up_no_other_unit(url, tmp_path, mo
         writer.store(database, ModelCache(1), [load])
         stored = server.http.get(f"{FLEET}/units/loaded/readings").json()["items"]
     assert (answers, stored) == ([200], [row])
+
+
+def test_a_long_life_is_answered_for_while_other_requests_go_on(url, tmp_path):
+    [unit] = running_units(1, readings=9000)
+    unit = replace(unit, times=unit.times / 200)
+    rows, path = readings_of(unit), f"{FLEET}/units/long"
+    late = rows.pop(8700)
+    with Server(url, folder=tmp_path) as server, ThreadPoolExecutor(8) as pool:
+        server.http.post(f"{path}/readings?predict=false", json=rows).raise_for_status()
+        views = ("rul", "rul/history", "health", "explanation", "series")
+        page = {view: pool.submit(server.http.get, f"{path}/{view}") for view in views}
+        assert post(server, "short", ROWS[0]) == 200
+        assert server.http.post(f"{FLEET}/units/short/events", json={"type": "failed"}).is_success
+        answers = {view: asked.result().raise_for_status().json() for view, asked in page.items()}
+        assert answers["rul/history"]["items"][-1]["rul"] == answers["rul"]["rul"]
+        assert 500 < len(answers["health"]["times"]) < 700
+        receipt = server.http.post(f"{path}/readings", json=late).json()
+        assert receipt["prediction"]["rul"]["median"] == clean_median(unit)

@@ -1,4 +1,4 @@
-"""A running service whose database is replaced by an older copy."""
+"""A service whose database is replaced by an older copy, or whose process is by another."""
 
 from tests.production.fleet import FLEET, clean_median, install_model, readings_of, running_units
 from tests.servers import Server, eventually
@@ -29,3 +29,22 @@ def test_a_version_number_that_is_used_again_is_answered_with_the_new_model(clus
         expected = [clean_median(UNIT)] * 2
         assert lost != expected
         assert medians() == expected
+
+
+def test_an_event_that_is_retried_after_a_crash_is_stored_once(sqlite_url, tmp_path):
+    install_model(sqlite_url)
+    unit, rows = f"{FLEET}/units/a", readings_of(UNIT)
+    with Server(sqlite_url, folder=tmp_path) as server:
+
+        def renew(**headers):
+            answer = server.http.post(f"{unit}/events", json={"type": "renewed"}, headers=headers)
+            return answer.json()["life"]
+
+        server.http.post(f"{unit}/readings", json=rows)
+        assert renew(**{"Idempotency-Key": "order 17"}) == 2
+        server.http.post(f"{unit}/readings", json=rows[0])
+        server.kill()
+        server.start()
+        assert renew() == 2
+        server.http.post(f"{unit}/readings", json=rows[:20])
+        assert (renew(**{"Idempotency-Key": "order 17"}), renew()) == (2, 3)

@@ -13,6 +13,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from fleetrul.arrays import Array, Indices
+from fleetrul.data.assembly.cutting import ORDER_DELAY
 from fleetrul.methods.model import Prediction
 from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.service.clocks import origin_of
@@ -113,6 +114,16 @@ class Replay:
     def settled(self, cached: CachedState) -> State:
         """The model's state if no more values came for the latest period."""
         return self._model_state(cached, self._inputs.unfinished(part_of(cached.state, _CARRY)))
+
+    def runs_after_failure(self, cached: CachedState) -> bool:
+        """Whether the running rule is met now, too long after a failure for it to be misdated."""
+        life, last = self.unit.life, cached.last_time
+        if not (life.status == "failed" and life.dated and self.found.model.layout.running):
+            return False
+        if last is None or life.ended is None or last < life.ended + ORDER_DELAY:
+            return False
+        carry = part_of(cached.state, _CARRY)
+        return self._inputs.age_at(carry, last + 1) > self._inputs.age_at(carry, last)
 
     def _model_state(self, cached: CachedState, inputs: Array) -> State:
         own = {key: part for key, part in cached.state.items() if not key.startswith("service.")}

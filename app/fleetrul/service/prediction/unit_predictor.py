@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
 from threading import Lock
 
@@ -11,6 +12,7 @@ from sqlalchemy import Connection
 
 from fleetrul.errors import ConflictError, InputError, UnavailableError
 from fleetrul.methods.model import Prediction
+from fleetrul.notices import Notice
 from fleetrul.service.ingestion.writer import Written
 from fleetrul.service.models import FleetModel, ModelCache
 from fleetrul.service.prediction.model_inputs import respelt
@@ -27,6 +29,10 @@ from fleetrul.storage.units import Unit, find_unit, find_units
 MODEL_ERRORS = (ArithmeticError, LookupError, ValueError)
 """How a fault in a model shows itself."""
 
+_RUNNING_AGAIN = Notice(
+    "running_after_failure",
+    "The unit is running again. Record when it was renewed, so that it is ranked again.",
+)
 _CHECKPOINTS_PER_TURN = 5
 """A longer replay is done in turns of about a tenth of a second, between other requests."""
 
@@ -213,4 +219,6 @@ def _assessed(
     replay: Replay, cached: CachedState, last: Reading | None, prediction: Prediction
 ) -> Assessment:
     unknown = respelt(last.names, replay.found.model).warnings if last else ()
+    if replay.runs_after_failure(cached):
+        prediction = replace(prediction, warnings=(*prediction.warnings, _RUNNING_AGAIN))
     return Assessment(replay.found, replay.unit, prediction, unknown, activity_in(cached))
