@@ -22,11 +22,11 @@ from fleetrul.data.simulation import SENSORS, Simulation
 from fleetrul.data.timestamps import format_timestamp
 from fleetrul.service.models import store_model
 from fleetrul.settings import Settings
+from fleetrul.storage.cache.tallies import merge_tallies
 from fleetrul.storage.curves import risk_curves
 from fleetrul.storage.database import Database
 from fleetrul.storage.statements import append_rows, chunks
 from fleetrul.storage.tables import unit_attributes, units
-from fleetrul.storage.tallies import merge_tallies
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 

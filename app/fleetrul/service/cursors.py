@@ -5,7 +5,7 @@ import math
 import struct
 
 from fleetrul.errors import InputError
-from fleetrul.storage.ranking import Position
+from fleetrul.storage.cache.ranking import Position
 
 _FIGURE = struct.Struct("<d")
 

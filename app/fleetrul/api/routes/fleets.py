@@ -26,7 +26,7 @@ from fleetrul.service.fleets.unit_list import ListRequest, unit_page
 from fleetrul.service.names import LONGEST_NAME
 from fleetrul.service.prediction.summaries import USUAL_LEVEL
 from fleetrul.service.runtime import Runtime
-from fleetrul.storage.ranking import Selection, SortKey
+from fleetrul.storage.cache.ranking import Selection, SortKey
 
 router = api_router("fleets")
 

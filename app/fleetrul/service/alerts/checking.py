@@ -24,9 +24,9 @@ from fleetrul.storage.alerts import records, rules
 from fleetrul.storage.alerts.outbox import add_calls
 from fleetrul.storage.alerts.records import NewAlert, OpenAlert
 from fleetrul.storage.alerts.rules import Rule
+from fleetrul.storage.cache.ranking import Selection
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import find_fleet
-from fleetrul.storage.ranking import Selection
 from fleetrul.storage.statements import chunks
 
 # After an outage a unit has this share of its usual limit, two of its gaps, to report again.

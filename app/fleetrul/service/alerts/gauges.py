@@ -13,9 +13,9 @@ from fleetrul.errors import ConflictError, UnavailableError
 from fleetrul.service.fleets.now import fleet_clock
 from fleetrul.service.fleets.risks import outlooks, timed_fleet
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
-from fleetrul.storage import ranking
 from fleetrul.storage.alerts import outbox
 from fleetrul.storage.alerts.records import count_alerting_units
+from fleetrul.storage.cache import ranking
 from fleetrul.storage.fleets import Fleet, all_fleets
 
 _log = logging.getLogger(__name__)

@@ -15,9 +15,9 @@ from fleetrul.service.fleets.heading import SMALL_FLEET, catch_up
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.storage.alerts import records, rules
 from fleetrul.storage.alerts.records import AlertFilter
+from fleetrul.storage.cache.tallies import fleet_size
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import Fleet, find_fleet
-from fleetrul.storage.tallies import fleet_size
 
 LARGEST_ID = 2**53
 """Any id up to this is exact in JSON, and in a cursor."""

@@ -12,7 +12,7 @@ from fleetrul.service.fleets.heading import catch_up
 from fleetrul.service.fleets.risks import Grouping
 from fleetrul.service.fleets.unit_list import ListRequest, UnitList
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
-from fleetrul.storage.ranking import Listed, count_attribute_values
+from fleetrul.storage.cache.ranking import Listed, count_attribute_values
 from fleetrul.storage.statements import chunks
 
 _ROWS_AT_ONCE = 2000

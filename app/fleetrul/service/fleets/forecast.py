@@ -21,7 +21,7 @@ from fleetrul.service.fleets.risks import Grouping, outlooks, timed_fleet
 from fleetrul.service.fleets.unit_list import COUNT_DECIMALS, MOST_GROUPS
 from fleetrul.service.prediction.dates import moment
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
-from fleetrul.storage.ranking import Selection
+from fleetrul.storage.cache.ranking import Selection
 
 _POINTS_ON_CURVE = 13
 

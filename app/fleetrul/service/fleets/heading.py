@@ -11,7 +11,7 @@ from fleetrul.service.fleets.now import FleetClock
 from fleetrul.service.models import FleetModel
 from fleetrul.service.prediction.refresher import refresh_unit
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
-from fleetrul.storage import ranking, tallies
+from fleetrul.storage.cache import ranking, tallies
 from fleetrul.storage.statements import chunks
 
 SMALL_FLEET = 500

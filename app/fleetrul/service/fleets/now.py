@@ -12,9 +12,9 @@ from fleetrul.schemas.fleet_responses import Feed
 from fleetrul.service.prediction.dates import USUAL_SILENCE, in_words, moment
 from fleetrul.service.prediction.summaries import Assessment
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
+from fleetrul.storage.cache.ranking import latest_stale_reading
 from fleetrul.storage.curves import latest_reports
 from fleetrul.storage.fleets import Fleet
-from fleetrul.storage.ranking import latest_stale_reading
 
 # The units that reported last show what is usual for the feed.
 _UNITS_FOR_HABIT = 25

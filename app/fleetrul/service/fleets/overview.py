@@ -10,7 +10,8 @@ from fleetrul.schemas.fleet_responses import (
     FleetSummary,
 )
 from fleetrul.schemas.unit_responses import ModelUsed
-from fleetrul.storage import fleets, ranking, tallies
+from fleetrul.storage import fleets
+from fleetrul.storage.cache import ranking, tallies
 from fleetrul.storage.database import Database
 
 _MOST_VALUES = 100

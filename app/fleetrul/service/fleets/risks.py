@@ -13,9 +13,9 @@ from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.prognostics.failure_counts import probabilities_by, risk_from_now
 from fleetrul.service.fleets.curve_cache import among, curves_of, read_blocks
 from fleetrul.service.models import ModelCache
+from fleetrul.storage.cache.ranking import Selection, heard_again, ids_by_value, selected_ids
 from fleetrul.storage.curves import CurveColumns
 from fleetrul.storage.fleets import Fleet
-from fleetrul.storage.ranking import Selection, heard_again, ids_by_value, selected_ids
 
 # Long enough to plan work in, and short enough to tell units apart.
 _USUAL_SHARE_OF_LIFE = 0.2

@@ -20,11 +20,11 @@ from fleetrul.service.fleets.risks import Grouping, Outlook, outlooks, outlooks_
 from fleetrul.service.models import ModelCache
 from fleetrul.service.prediction.dates import silence_warning
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
-from fleetrul.storage import ranking, tallies
 from fleetrul.storage.alerts.records import count_open_by_unit
+from fleetrul.storage.cache import ranking, tallies
+from fleetrul.storage.cache.ranking import Listed, Position, Selection
+from fleetrul.storage.cache.tallies import Kind
 from fleetrul.storage.fleets import Fleet
-from fleetrul.storage.ranking import Listed, Position, Selection
-from fleetrul.storage.tallies import Kind
 from fleetrul.storage.units import UNRANKED
 
 MOST_GROUPS = 1000

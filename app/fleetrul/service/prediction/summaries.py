@@ -22,7 +22,7 @@ from fleetrul.service.prediction.dates import (
     moment,
     silence_warning,
 )
-from fleetrul.storage.cache import CachedState, Derived, Summary
+from fleetrul.storage.cache.results import CachedState, Derived, Summary
 from fleetrul.storage.curves import Curve
 from fleetrul.storage.units import Unit
 

@@ -3,8 +3,8 @@ from collections import Counter
 from sqlalchemy import func, select
 
 from fleetrul.service.prediction.refresher import Refresher
-from fleetrul.storage import tallies
 from fleetrul.storage.backup import back_up
+from fleetrul.storage.cache import tallies
 from fleetrul.storage.database import open_database
 from fleetrul.storage.fleets import find_fleet
 from fleetrul.storage.tables import tallies as table
