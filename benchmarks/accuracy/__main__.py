@@ -5,9 +5,19 @@ import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.accuracy import studies
+from benchmarks.accuracy import in_service, studies
 
-STUDIES = ("default", "methods", "damage", "simulated", "wear", "scaling")
+STUDIES = (
+    "default",
+    "methods",
+    "damage",
+    "bearings",
+    "unknown_age",
+    "field",
+    "simulated",
+    "wear",
+    "scaling",
+)
 
 
 def main() -> None:
@@ -20,12 +30,13 @@ def main() -> None:
         help="the folder of public data sets",
     )
     arguments = parser.parse_args()
-    if set(arguments.studies) - set(STUDIES[-3:]) and not (arguments.data / "cmapss").is_dir():
+    if set(arguments.studies) - set(STUDIES[-4:]) and not (arguments.data / "cmapss").is_dir():
         parser.error(f"{arguments.data} has no cmapss folder")
     for name in arguments.studies:
         print(f"\n## {name}\n")
+        study = getattr(studies, name, None) or getattr(in_service, name)
         with tempfile.TemporaryDirectory() as scratch:
-            for number, row in enumerate(getattr(studies, name)(arguments.data, Path(scratch))):
+            for number, row in enumerate(study(arguments.data, Path(scratch))):
                 for cells in [row, ["---"] * len(row)] * (number == 0) + [row.values()]:
                     print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -9,7 +9,13 @@ import numpy as np
 from benchmarks.accuracy.trial import Trial, public_fleet, run_trial, simulated_fleet
 from benchmarks.accuracy.wear import KINDS
 from fleetrul.data.histories import Histories, History
+from fleetrul.data.loading import read_running
+from fleetrul.data.truth import read_truth
+from fleetrul.evaluation.assessment import evaluate
+from fleetrul.evaluation.metrics import Outcomes
+from fleetrul.evaluation.replay import by_age_alone
 from fleetrul.methods.registry import METHOD_NAMES
+from fleetrul.prognostics.scoring import crps
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 
@@ -18,7 +24,7 @@ Rows = Iterator[dict[str, str]]
 
 def default(data: Path, scratch: Path) -> Rows:
     """The default method on every public fleet."""
-    for name in ("FD001", "FD002", "FD003", "cracks", "batteries", "filters"):
+    for name in ("FD001", "FD002", "FD003", "cracks", "batteries", "hust", "filters"):
         trial = run_trial(public_fleet(data, name))
         figures, turbofan = trial.figures, name.startswith("FD")
         yield {
@@ -71,6 +77,30 @@ def damage(data: Path, scratch: Path) -> Rows:
         capped = trial.figures["capped_rmse"]
         row = {"Damage": kind, "Capped RMSE": f"{capped:.2f}", "Rise": f"{capped / clean - 1:+.1%}"}
         yield row | _accuracy(trial)
+
+
+def bearings(data: Path, scratch: Path) -> Rows:
+    """Wear that starts late. The interval is from resampling the test bearings."""
+    for method in ("auto", "onset"):
+        fleet = public_fleet(data, "bearings")
+        trial = run_trial(fleet, method)
+        histories, _ = read_running([fleet.test], trial.model)
+        truth = read_truth(fleet.truth, [unit.unit for unit in histories.units])
+        replays = [r.last() for r in evaluate(trial.model, histories, truth).replays]
+        own, by_age = (Outcomes.of(r) for r in (replays, by_age_alone(trial.model, replays)))
+        bearing = np.unique(own.age + own.truth, return_inverse=True)[1]
+        sums = np.array([np.bincount(bearing, crps(o.quantiles, o.truth)) for o in (own, by_age)])
+        drawn = sums[
+            :, np.random.default_rng(0).integers(sums.shape[1], size=(2000, sums.shape[1]))
+        ]
+        low, high = np.quantile(np.divide(*drawn.sum(axis=2)) - 1, [0.05, 0.95])
+        yield {
+            "Method": f"`{method}`",
+            "CRPS": f"{trial.figures['crps']:,.0f}",
+            "Age alone": f"{trial.figures['lifetime']['crps']:,.0f}",
+            "Difference": f"{np.divide(*sums.sum(axis=1)) - 1:+.0%} ({low:+.0%} to {high:+.0%})",
+            "90% held": f"{trial.figures['coverage']:.0%}",
+        }
 
 
 def simulated(data: Path, scratch: Path) -> Rows:

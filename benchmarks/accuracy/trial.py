@@ -42,11 +42,11 @@ class Trial:
     megabytes: float
 
     def milliseconds_per_reading(self) -> tuple[float, float]:
-        """The median time to fold in a reading and predict, in the first and last third of life."""
+        """The median time to take in a reading and predict, in the first and last third of life."""
         model, thirds = self.model, ([], [], [])
         histories, _ = read_running([self.fleet.train], model)
         for unit in histories.units[:4]:
-            state, values = model.start(), histories.values_of(unit, model.columns)
+            state, values = model.start(unit.facts), histories.values_of(unit, model.columns)
             for row in range(len(values)):
                 began = time.perf_counter()
                 state = model.update(state, unit.times[row : row + 1], values[row : row + 1])
@@ -71,7 +71,9 @@ def simulated_fleet(folder: Path, name: str, **options: object) -> Fleet:
     return Fleet(name, train, test, truth, ("--conditions", "load") * ("regimes" in options))
 
 
-def run_trial(fleet: Fleet, method: str = "auto") -> Trial:
+def run_trial(
+    fleet: Fleet, method: str = "auto", scoring: tuple[object, ...] = ("--cap", CAP)
+) -> Trial:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"FLEETRUL_DATABASE_URL": f"sqlite:///{folder}/trial.db"}
 
@@ -84,7 +86,7 @@ def run_trial(fleet: Fleet, method: str = "auto") -> Trial:
 
         training = command("train", fleet.train, "--method", method, *fleet.flags)
         seconds, megabytes = _watch(training, environment)
-        figures = output("evaluate", fleet.test, "--truth", fleet.truth, "--cap", CAP, "--json")
+        figures = output("evaluate", fleet.test, "--truth", fleet.truth, *scoring, "--json")
         exported = Path(folder, "model.zip")
         output("models", "export", exported)
         model = load_model(exported.read_bytes())

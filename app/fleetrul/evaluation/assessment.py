@@ -37,7 +37,7 @@ from fleetrul.methods.model import Model
 from fleetrul.methods.validation.summary import calibration_curve
 from fleetrul.notices import Notice
 
-_LEAD_SHARE = 0.05
+_LEAD_SHARE = 0.05  # The default lead time, as a share of a typical life
 _ENOUGH_UNITS = 10
 
 

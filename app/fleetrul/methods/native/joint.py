@@ -28,6 +28,7 @@ from fleetrul.prognostics.joint.prior import estimate_prior, improve_priors, rat
 from fleetrul.prognostics.lives import LifeDistribution, log_normal_lives
 from fleetrul.prognostics.modes.discovery import ModeCount, describe_modes
 from fleetrul.prognostics.outputs import (
+    FORECAST_POINTS,
     Explanation,
     FailureMode,
     Forecast,
@@ -46,6 +47,7 @@ _FAILURES_PER_DIRECTION = 6
 _LATE_ENTRY = 0.2  # In typical lives. Hardly any unit fails younger, so none was missed.
 _STEPS_TO_REPEAT = 4  # Readings this many times closer than usual start to repeat each other.
 _FURTHEST_LEVEL = 1e6  # In noise standard deviations; it keeps the sums finite.
+_FURTHEST_DRAWN = 2.0  # The health chart stops at twice the travel to failure.
 _WIDTH_90 = 3.29  # Of a Gaussian's 90% interval, in standard deviations
 _OLDEST = 3.0  # In longest training lives. An older unit is predicted from age alone.
 
@@ -111,10 +113,12 @@ class Joint(Predictor):
             shares = np.outer([1, 4, 1], points.weights)
             return weighted_quantile(nodes.ravel(), shares.ravel(), np.array([0.05, 0.5, 0.95]))
 
-        ahead = np.linspace(age, age + horizon, 40)
+        ahead = np.linspace(age, age + horizon, FORECAST_POINTS)
         power = self.grid.power
         curves = wear_curve.growth(points.rates, ahead[:, None] ** power)
-        progress = np.minimum(curves / wear_curve.growth(points.rates, points.lives**power), 2.0)
+        progress = np.minimum(
+            curves / wear_curve.growth(points.rates, points.lives**power), _FURTHEST_DRAWN
+        )
         lower, median, upper = np.array([index_at(row) for row in progress]).T
         low, threshold, high = index_at(np.ones(len(start)))
         index = self.directions.project(signals.values) @ weights - zero

@@ -20,7 +20,13 @@ from fleetrul.prognostics.fusion.directions import HealthDirections
 from fleetrul.prognostics.hazard.baseline import Baseline
 from fleetrul.prognostics.landmarks import Landmarks, each_row
 from fleetrul.prognostics.lives import LifeDistribution
-from fleetrul.prognostics.outputs import Explanation, Forecast, Health, SensorEffect
+from fleetrul.prognostics.outputs import (
+    FORECAST_POINTS,
+    Explanation,
+    Forecast,
+    Health,
+    SensorEffect,
+)
 from fleetrul.prognostics.sampling import low_discrepancy
 from fleetrul.prognostics.signals import Signals, TrainingSet
 from fleetrul.prognostics.state import State
@@ -32,6 +38,9 @@ from fleetrul.records import record
 
 _LEAST_SD = 1e-3
 _SHORT_TIME = 0.1  # In typical lives. Errors in a time much shorter than this count as absolute.
+# The health chart leaves a unit some curve to follow, and goes on this far past the threshold.
+_MOST_SPENT = 0.95
+_FURTHEST_DRAWN = 0.5
 _DIRECTIONS = 3
 _EM_STEPS = 2
 
@@ -111,13 +120,13 @@ class Trees(Predictor):
         threshold, threshold_sd = self.failure_level
         levels, spent = self.features.wear_levels, self.features.wear_spent
         now = _wear_level(self.features, state["sums"]) if len(signals) else levels[0]
-        ahead = np.linspace(0.0, horizon, 40)
+        ahead = np.linspace(0.0, horizon, FORECAST_POINTS)
         remaining = self.predict(state, age).rul.quantile([0.95, 0.5, 0.05])[:, None] + 1e-6
-        gone = min(float(np.interp(now, levels, spent)), 0.95)
+        gone = min(float(np.interp(now, levels, spent)), _MOST_SPENT)
         share = np.minimum(ahead / remaining, 1.0)
         curves = np.interp(gone + (1 - gone) * share, spent, levels)
         progress = (curves - curves[0, 0]) / (levels[-1] - curves[0, 0] + 1e-12)
-        progress += np.clip(ahead / remaining - 1, 0.0, 0.5)
+        progress += np.clip(ahead / remaining - 1, 0.0, _FURTHEST_DRAWN)
         lower, middle, upper = now + max(threshold - now, 0.0) * progress
         count = len(self.sensors)
         index = (signals.values - self.inputs.centre[:count]) @ self._slopes

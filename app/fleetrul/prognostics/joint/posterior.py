@@ -19,6 +19,9 @@ from fleetrul.records import record
 _COARSE_EDGES = np.concatenate([[0.0], np.geomspace(1e-3, 1.0, 28)])
 _FINE_EDGES = np.linspace(0.0, 1.0, 41)
 _NEGLIGIBLE = 10.0  # Log-probability below the peak at which the fine grid stops.
+# Coefficients are averaged over this many grid points at most, down to this share of the peak.
+_MOST_POINTS = 400
+_LEAST_SHARE_OF_PEAK = 1e-4
 
 
 def empty_sums(rates: int, directions: int) -> State:
@@ -144,8 +147,8 @@ class WearPrior:
         """The Gaussian posterior of (start, travel) at the likeliest points of `grid`."""
         prior, size = self.conditional, len(self.conditional.rotation)
         mass = grid.mass.ravel()
-        chosen = np.argsort(-mass, kind="stable")[:400]
-        chosen = chosen[mass[chosen] > 1e-4 * mass[chosen[0]]]
+        chosen = np.argsort(-mass, kind="stable")[:_MOST_POINTS]
+        chosen = chosen[mass[chosen] > _LEAST_SHARE_OF_PEAK * mass[chosen[0]]]
         row, column = np.unravel_index(chosen, grid.mass.shape)
         rates, lives = grid.rates[row], grid.lives[column]
         curved, scale = sums["curved"][:, grid.rows][:, row], growth(rates, lives**power)

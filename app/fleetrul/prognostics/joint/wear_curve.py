@@ -18,6 +18,11 @@ STEEPEST = 40.0
 
 _BINS = 40
 _SHAPES = np.linspace(-2.6, 3.2, 59)  # asinh of the curvature
+_STRAIGHTNESS = 0.1  # A faint penalty on shape², which settles units whose readings cannot tell.
+_POWERS = (0.4, 3.0)  # From about a square root of time to its cube
+_LAG_SHARE = 1 / 8  # Of a life: residuals further apart are taken to be independent.
+# Fitting three parameters removes about this many lags' worth of the slow variation.
+_LAGS_LOST = 2.5
 
 
 def growth(rates: Array, clock: Array) -> Array:
@@ -60,8 +65,7 @@ def fit_lives(lives: BinnedLives, power: float) -> LifeFits:
     """The best curve for each unit: a search over shape, with start and travel in closed form."""
     clock = lives.fractions**power
     explained = _regress(lives, _progress(_SHAPES[None, :, None], clock[:, None]))[2]
-    # A faint preference for straightness settles units whose readings cannot tell.
-    score = explained - 0.1 * _SHAPES**2
+    score = explained - _STRAIGHTNESS * _SHAPES**2
     best = np.clip(score.argmax(axis=1), 1, len(_SHAPES) - 2)
     left, middle, right = (score[np.arange(len(best)), best + step] for step in (-1, 0, 1))
     vertex = (right - left) / np.maximum(2 * (2 * middle - left - right), 1e-12)
@@ -77,7 +81,7 @@ def fit_power(lives: BinnedLives) -> float:
         squares = (lives.counts[..., None] * residuals**2).sum(axis=(1, 2))
         return float(np.log(squares + 1e-9).sum() + log_power**2)
 
-    bounds = (np.log(0.4), np.log(3.0))
+    bounds = np.log(_POWERS)
     return float(np.exp(minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.02}).x))
 
 
@@ -90,13 +94,12 @@ def clearest_axes(lives: BinnedLives, shape: Array, power: float) -> Array:
     """
     fits = _fit_shapes(lives, shape, power)
     sums = lives.counts[..., None] * fits.residuals
-    lags = _BINS // 8
+    lags = int(_BINS * _LAG_SHARE)
     total = np.zeros((sums.shape[2],) * 2)
     for lag in range(lags):
         product = np.tensordot(sums[:, lag:], sums[:, : _BINS - lag], ([0, 1], [0, 1]))
         total += (1 - lag / lags) * (product + product.T) / (1 if lag else 2)
-    # Fitting three parameters removes part of the slow variation.
-    variances, axes = np.linalg.eigh(total / lives.counts.sum() / (1 - 2.5 * lags / _BINS))
+    variances, axes = np.linalg.eigh(total / lives.counts.sum() / (1 - _LAGS_LOST * lags / _BINS))
     whitening = axes / np.sqrt(np.maximum(variances, 1.0))
     travel = fits.travel @ whitening
     axes = whitening @ np.linalg.eigh(travel.T @ travel)[1][:, ::-1]

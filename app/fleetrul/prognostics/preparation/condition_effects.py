@@ -14,7 +14,10 @@ from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.prognostics.robust import NEAR_FENCE, column_quantiles, fenced, weighted_moments
 from fleetrul.records import record
 
-_SIGNIFICANCE = 1e-4
+_SIGNIFICANCE = 1e-4  # Strict, as every sensor is tested and a false effect adds noise.
+_DIFFERENCING_INFLATION = 1.5  # Differenced noise is correlated, which inflates F by half.
+_LEAST_EXPLAINED = 0.005  # With many readings, a trifling effect is significant too.
+_RANGE_MARGIN = 0.25  # A quadratic is trusted this share of the range beyond it.
 
 
 @record("condition_effects")
@@ -57,7 +60,7 @@ class ConditionEffects:
 
     def bounded(self, conditions: Array) -> tuple[Array, Mask]:
         """Finite conditions near the range seen, and the readings that lay well outside it."""
-        margin = 0.25 * (self.high - self.low)
+        margin = _RANGE_MARGIN * (self.high - self.low)
         held = np.clip(conditions, self.low - margin, self.high + margin)
         outside = np.asarray((np.abs(held - conditions) > 0).any(axis=1))
         return np.where(np.isnan(held), self.centre, held), outside
@@ -91,8 +94,7 @@ def significant_slopes(terms: Array, responses: Array) -> Array:
         solution, _, rank, _ = np.linalg.lstsq(design, target, rcond=1e-6)
         total, left = target @ target, np.sum((target - design @ solution) ** 2)
         freedom = rows.sum() - rank - 1
-        # Differenced noise is correlated, which inflates the statistic by half.
-        critical = 1.5 * stats.f.isf(_SIGNIFICANCE, max(rank, 1), freedom)
-        if rank and (total - left) / rank > critical * left / freedom and left < 0.995 * total:
+        critical = _DIFFERENCING_INFLATION * stats.f.isf(_SIGNIFICANCE, max(rank, 1), freedom)
+        if rank and total - left > max(critical * rank * left / freedom, _LEAST_EXPLAINED * total):
             slopes[:, index] = solution
     return slopes

@@ -15,6 +15,13 @@ from fleetrul.records import record
 
 _MOST_REGIMES = 40
 _FEWEST_READINGS = 12
+_TOLERANCE = 0.45  # Of the least distance between levels, so that no value is near two.
+# Levels are sought among these quantiles. A gap of this share of their range separates two, and
+# each must have a standard deviation under this share of the least distance between levels.
+_QUANTILES = np.linspace(0.01, 0.99, 393)
+_LEAST_GAP = 0.035
+_WIDEST_LEVEL = 0.14
+_LIFELONG_SHARE = 0.9  # Of the units, each of which must start wholly in one regime.
 
 
 @record("regimes")
@@ -62,7 +69,7 @@ class Regimes:
         return cls(
             columns=columns,
             centres=np.array([np.median(conditions[rows][:, columns], axis=0) for rows in members]),
-            tolerance=np.array([0.45 * np.diff(found).min() for found in levels.values()]),
+            tolerance=np.array([_TOLERANCE * np.diff(found).min() for found in levels.values()]),
             means=np.array([mean for mean, _ in moments]),
             spreads=np.array([np.where(sd > 1e-9 * abs(mean), sd, 0.0) for mean, sd in moments]),
         )
@@ -96,7 +103,11 @@ def _lifelong_moments(
     new = when_new(np.column_stack([*members, conditions, fenced(values, NEAR_FENCE)]), unit, stage)
     shares, settings, starts = np.hsplit(new, np.cumsum([len(members), conditions.shape[1]]))
     inside = shares > 0.99
-    if len(members) < 3 or inside.sum(axis=0).min() < 2 or inside.sum() < 0.9 * len(new):
+    if (
+        len(members) < 3
+        or inside.sum(axis=0).min() < 2
+        or inside.sum() < _LIFELONG_SHARE * len(new)
+    ):
         return []
     design = np.column_stack([np.ones(len(new)), np.nan_to_num(settings)])
     filled = np.where(np.isnan(starts), weighted_moments(starts)[0], starts)
@@ -115,20 +126,20 @@ def _levels(column: Array) -> Array | None:
     finite = column[np.isfinite(column)]
     if len(finite) < 2 * _FEWEST_READINGS:
         return None
-    points = np.quantile(finite, np.linspace(0.01, 0.99, 393), method="nearest")
-    gaps = np.flatnonzero(np.diff(points) > 0.035 * (points[-1] - points[0]))
+    points = np.quantile(finite, _QUANTILES, method="nearest")
+    gaps = np.flatnonzero(np.diff(points) > _LEAST_GAP * (points[-1] - points[0]))
     clusters = [cluster for cluster in np.split(points, gaps + 1) if len(cluster) >= 3]
     if len(clusters) < 2:
         return None
     centres = np.array([np.median(cluster) for cluster in clusters])
-    tight = max(cluster.std() for cluster in clusters) < 0.14 * np.diff(centres).min()
+    tight = max(cluster.std() for cluster in clusters) < _WIDEST_LEVEL * np.diff(centres).min()
     return centres if tight else None
 
 
 def _level_of(column: Array, levels: Array) -> Array:
     """The number of each value's level; NaN for a value that is missing or near none."""
     distance = np.abs(column[:, None] - levels)
-    near = distance.min(axis=1) <= 0.45 * np.diff(levels).min()
+    near = distance.min(axis=1) <= _TOLERANCE * np.diff(levels).min()
     return np.where(near, distance.argmin(axis=1), np.nan)
 
 

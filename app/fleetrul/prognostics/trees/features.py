@@ -21,15 +21,27 @@ from fleetrul.records import record
 _MOST_SENSORS = 24
 _MOST_ROUGH = 6
 _SPENT = np.linspace(0.0, 1.0, 33)
+_RATIO_OFFSET = 0.1  # Remaining lives under a tenth of the age count by their absolute error.
+_INDEX_RIDGE = 0.03  # Light: it only has to steady sensors that copy each other.
+# The mean step of n readings of steady white noise has a variance of about 0.8 / n. Roughness is
+# used where n times its variance is well over that.
+_ROUGH_BEYOND_CHANCE = 3.0
+_FEW_READINGS = 8.0  # Past this, the count of readings says nothing more of their noise.
+# Small terms that keep logarithms and ratios finite at the very start of life: for roughness, for
+# an age over the share spent, and for a pace.
+_LEAST_ROUGHNESS = 0.01
+_LEAST_SPENT = 0.01
+_LEAST_GAIN = 0.003
+_LONGEST_IMPLIED = 5.0  # In typical lives
 
 
 def log_ratio(remaining: Array, age: Array) -> Array:
     """Remaining life against age, on a log scale that stays finite at either end of life."""
-    return np.asarray(np.log(remaining / (age + AGE_OFFSET) + 0.1))
+    return np.asarray(np.log(remaining / (age + AGE_OFFSET) + _RATIO_OFFSET))
 
 
 def remaining_from(ratio: Array, age: Array) -> Array:
-    return np.asarray((np.exp(ratio) - 0.1) * (age + AGE_OFFSET))
+    return np.asarray((np.exp(ratio) - _RATIO_OFFSET) * (age + AGE_OFFSET))
 
 
 @record("trend_features")
@@ -54,19 +66,18 @@ class TrendFeatures:
         sensors, spent = len(directions), seen[:, 1] / ends
         level = trends.levels[:, MEDIUM, :sensors]
         change = level - trends.means[:, FIRST, :sensors]
-        indices = ridge(level, spent**3, 0.03)[:, None]
+        indices = ridge(level, spent**3, _INDEX_RIDGE)[:, None]
         if sensors > 1:
-            indices = np.column_stack([indices, ridge(change, spent**2, 0.03)])
+            indices = np.column_stack([indices, ridge(change, spent**2, _INDEX_RIDGE)])
         if sensors > directions.shape[1]:
             indices = np.column_stack([indices, directions])
         movement = np.abs(change).T @ spent
         singles = np.argsort(-movement, kind="stable")[: _MOST_SENSORS * (sensors > 1)]
         levels = np.quantile(trends.means[:, SHORT, :sensors] @ indices[:, 0], _SPENT)
-        # The mean step of n readings of steady white noise has a variance of about 0.8 / n.
         roughness = trends.means[:, WHOLE, -sensors:]
         excess = seen[:, 2] @ (roughness - 1) ** 2 / len(seen)
         roughest = np.argsort(-excess, kind="stable")[:_MOST_ROUGH]
-        rough = roughest[excess[roughest] > 3] - sensors
+        rough = roughest[excess[roughest] > _ROUGH_BEYOND_CHANCE] - sensors
         return cls(indices, singles, rough, levels + 1e-9 * _SPENT, np.quantile(spent, _SPENT))
 
     def of(self, trends: Trends, seen: Array) -> Array:
@@ -79,9 +90,9 @@ class TrendFeatures:
         groups = [
             np.log(age),
             seen[:, :1] / age,
-            np.minimum(seen[:, 2:], 8.0),
+            np.minimum(seen[:, 2:], _FEW_READINGS),
             trends.means[:, WHOLE, sensors:-sensors],
-            np.log(trends.means[:, :SHORT, self.rough] + 0.01),
+            np.log(trends.means[:, :SHORT, self.rough] + _LEAST_ROUGHNESS),
             means[:, [FIRST, WHOLE, SHORT, LAST]],
             levels[:, LONG:SHORT],
             slopes[:, WHOLE:LAST],
@@ -101,14 +112,15 @@ class TrendFeatures:
     def _implied_lives(self, wear: Trends, age: Array) -> list[Array]:
         """Lives if the unit keeps its pace along the typical wear curve, over each span."""
         spent = np.interp(wear.means, self.wear_levels, self.wear_spent)
-        whole_life = (age - wear.lags + 0.01) / (spent + 0.01)
+        whole_life = (age - wear.lags + _LEAST_SPENT) / (spent + _LEAST_SPENT)
         gained = np.maximum(spent[:, LAST:] - spent[:, WHOLE:LAST], 0.0)
-        pace = (np.abs(wear.lags[:, WHOLE:LAST] - wear.lags[:, LAST:]) + 0.003) / (gained + 0.003)
+        elapsed = np.abs(wear.lags[:, WHOLE:LAST] - wear.lags[:, LAST:])
+        pace = (elapsed + _LEAST_GAIN) / (gained + _LEAST_GAIN)
         remaining = np.concatenate(
             [(1 - spent[:, SHORT:]) * whole_life[:, SHORT:], (1 - spent[:, LAST:]) * pace], axis=1
         )
         return [
-            log_ratio(np.minimum(remaining, 5.0), age),
+            log_ratio(np.minimum(remaining, _LONGEST_IMPLIED), age),
             np.log(whole_life[:, LONG:]),
             np.log(pace),
         ]

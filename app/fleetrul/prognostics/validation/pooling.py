@@ -48,6 +48,7 @@ class PoolWeights:
         pool = cls.equal(len(medians))
         blend, weights = pool._blend(medians, ages), pool.weights
         errors = errors.T / (np.abs(errors.mean(axis=0)).sum() + 1e-300)
+        # Each step changes a log weight by at most 1/2 at first, and by less as steps go on.
         for step in range(_STEPS):
             pooled = ((blend @ weights) * errors).sum(axis=1, keepdims=True)
             gradient = blend.T @ (np.sign(pooled) * (errors - pooled))
