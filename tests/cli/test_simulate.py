@@ -1,5 +1,7 @@
 import pytest
 
+from fleetrul.data.field_simulation import FieldSimulation
+from fleetrul.data.loading import read_training
 from fleetrul.data.simulation import Simulation
 from fleetrul.data.truth import read_truth
 from tests.command_line import fleetrul
@@ -38,3 +40,16 @@ def test_running_units_are_new_ones_and_their_truth_completes_their_lives(tmp_pa
 def test_refusals(flags, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert (fleetrul("simulate", *flags).code, [*tmp_path.iterdir()]) == (2, [])
+
+
+def test_the_field_fleet_reads_back_as_it_was_simulated(tmp_path):
+    paths = [tmp_path / name for name in ("history.csv", "running.csv", "truth.csv")]
+    files = (paths[0], "--running", paths[1], "--truth", paths[2])
+    assert fleetrul("simulate", *files, "--field", "--units", 80).code == 0
+    expected, truth = FieldSimulation(80).fleet()
+    found = read_training(paths[:1])[0]
+    assert [(u.entry, u.end, u.failed, u.facts) for u in found.units] == [
+        (u.entry, u.end, u.failed, u.facts) for u in expected.units
+    ]
+    assert read_truth(paths[2], list(truth)).rul.tolist() == list(truth.values())
+    assert fleetrul("simulate", "--field", "--modes", 2).code == 2

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fleetrul.data.simulation import Simulation
 from fleetrul.data.truth import Truth
 from fleetrul.errors import InputError
 from fleetrul.evaluation.assessment import evaluate
@@ -55,3 +56,23 @@ def test_without_a_failure_the_refusal_points_to_the_truth_file(sensor_model, ot
 def test_impossible_options_are_refused(sensor_model, other_fleet, option, value):
     with pytest.raises(InputError, match=option.replace("_", " ")):
         evaluate(sensor_model, other_fleet, **{option: value})
+
+
+def test_running_units_count_in_the_risk_scores(sensor_model):
+    """Were only the failed lives replayed, a unit would seem twice as likely to fail soon."""
+    fleet = Simulation(units=40, life=40, censored=0.6, seed=2).histories()
+    [score] = evaluate(sensor_model, fleet, within=[1]).figures.risk
+    steps = sum(len(unit.times) - 1 for unit in fleet.units)
+    failures = sum(unit.failed for unit in fleet.units)
+    assert score.actual == pytest.approx(40 * failures / steps, rel=0.05)
+
+
+def test_with_truth_the_risk_scores_are_sums_over_the_units(sensor_model, other_fleet):
+    running, left = cut(other_fleet), np.array([5.0, 15, 30, *[np.inf] * 9])
+    figures = evaluate(sensor_model, running, Truth(left, (None,) * 12), within=[20]).figures
+    values = (running.values_of(unit, sensor_model.columns) for unit in running.units)
+    predictions = map(sensor_model.predict_from, (unit.times for unit in running.units), values)
+    [score] = figures.risk
+    assert score.expected == pytest.approx(sum(p.rul.cdf(20) for p in predictions))
+    assert (score.actual, figures.units) == (2, 3)
+    assert figures.verdict.startswith("Too few")

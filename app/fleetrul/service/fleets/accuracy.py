@@ -62,7 +62,10 @@ class AccuracyScorer:
                 tuple((number, loaded[number].digest) for number in sorted(loaded)),
                 len(failures),
                 int(math.log(1 + sum(life.readings for _, life in running), _GROWTH)),
-                *((unit.id, unit.rewrites, astuple(life)) for unit, life in latest),
+                *(
+                    (unit.id, unit.rewrites, str(unit.attributes), astuple(life))
+                    for unit, life in latest
+                ),
             )
             last_basis, answer = self._last.get(fleet, (None, None))
             if answer is not None and basis == last_basis:
