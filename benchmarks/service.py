@@ -12,13 +12,15 @@ import random
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, TypeAlias
 
+import psutil
 import typer
 from sqlalchemy import text
 
@@ -115,6 +117,7 @@ class Run:
         yield "A reading in, stored, fresh prediction out", _waits(ours)
         yield "... the bare write", _waits(bare)
         yield "... ours over the bare write, medians", f"{ours.ms() / bare.ms():.1f} times"
+        yield "... CPU for each, ours and the bare write's", _cpu(ours, bare)
         if peer:
             yield "... prog_server", _waits(peer)
             yield "... prog_server over ours, medians", f"{peer.ms() / ours.ms():.1f} times"
@@ -126,18 +129,22 @@ class Run:
         yield "... the bare write, a commit each", _throughput(each)
         yield "... the bare write with group commit", _throughput(grouped)
         yield "... ours as a share of group commit", f"{ours.rate / grouped.rate:.0%}"
+        yield "... CPU for each, ours and group commit's", _cpu(ours, grouped)
 
     def bulk(self) -> Figures:
         for server, fleet in (self.bare, "each"), (self.ours, "engines"):
             drive(server.port, [self.feed.batches(fleet, "warm-bulk-", units=10)], math.inf)
         self._settle("engines")
-        bare = drive(self.bare.port, [self.feed.batches("each", "c")], self.seconds)
+        bare = _measured(self.bare, [self.feed.batches("each", "c")], self.seconds)
         size, batches = self._size(), self.feed.batches("engines", "c")
+        before = _cpu_seconds(self.ours)
         ours, checks = drive_and_probe(self.ours.port, [batches], self.seconds)
+        ours = replace(ours, cpu=_cpu_seconds(self.ours) - before)
         self._settle("engines")
         yield f"Bulk CSV, batches of {BATCH:,}", f"{ours.rate * BATCH:,.0f} readings/s"
         yield "... the bare bulk write", f"{bare.rate * BATCH:,.0f} readings/s"
         yield "... ours as a share of the bare bulk write", f"{ours.rate / bare.rate:.0%}"
+        yield "... CPU for each batch, ours and the bare write's", _cpu(ours, bare)
         yield "... health checks during the load", _waits(checks)
         stored = (self._size() - size) / (len(ours.waits) * BATCH)
         yield "Disk per reading of 24 values, in whole lives", f"{stored:,.0f} bytes"
@@ -153,7 +160,7 @@ class Run:
             return post(f"{unit}/readings", json.dumps(body).encode())
 
         def timed(requests: list[bytes]) -> Timing:
-            return drive(self.ours.port, [requests], math.inf)
+            return _measured(self.ours, [requests])
 
         appended, late, early = lines[-50:], lines[-2000:-100:100], lines[readings // 2]
         held_back = {*appended, *late, early}
@@ -161,22 +168,25 @@ class Run:
         bodies = ("\n".join([header, *part]).encode() for part in chunks(loaded, 10 * BATCH))
         timed([post("/v1/fleets/long/readings", body, "text/csv") for body in bodies])
         self._settle("long")
-        yield f"One unit of {readings:,} readings: an append", _waits(timed([*map(one, appended)]))
-        yield "... a reading about 1,000 late", _waits(timed([*map(one, late)]))
-        yield "... a reading half the life late", f"{timed([one(early)]).ms():,.0f} ms"
+        yield f"One unit of {readings:,} readings: an append", _cost(timed([*map(one, appended)]))
+        yield "... a reading about 1,000 late", _cost(timed([*map(one, late)]))
+        yield "... a reading half the life late", _cost(timed([one(early)]))
         self._settle("long")
         for view in ("rul", "rul/history", "health", "explanation", "series"):
-            yield f"... `/{view}`", f"{timed([get(f'{unit}/{view}')] * ROUNDS).ms():.0f} ms"
+            yield f"... `/{view}`", _cost(timed([get(f"{unit}/{view}")] * ROUNDS))
 
     def large_fleet(self, units: int) -> Figures:
         few = min(1000, units)
         self._fill("few", few)
         usual = self._next_readings("few", few)
-        size, began = self._size(), time.perf_counter()
+        size, began, before = self._size(), time.perf_counter(), _cpu_seconds(self.ours)
         self._fill("many", units)
         took, stored = time.perf_counter() - began, (self._size() - size) / units
         many = f"{units:,} units of {FIRST_READINGS} readings"
-        yield f"{many}: loaded and predicted in", f"{took:,.0f} s"
+        yield (
+            f"{many}: loaded and predicted in",
+            f"{took:,.0f} s, CPU {_cpu_seconds(self.ours) - before:,.0f} s",
+        )
         yield "... disk per unit", f"{stored:,.0f} bytes"
         yield "... first page of the ranked list", _waits(self._first_pages("many"))
         yield "... all that the fleet view asks on opening", _waits(self._fleet_view("many"))
@@ -202,7 +212,7 @@ class Run:
         lives = [self.feed.lives(f, f"{prefix}-{f}-", connections, predict) for _, f in rivals]
         for _ in range(ROUNDS):
             for number, (server, _) in enumerate(rivals):
-                timings[number] += drive(server.port, lives[number], self.seconds / ROUNDS)
+                timings[number] += _measured(server, lives[number], self.seconds / ROUNDS)
                 self._settle("engines")
         return timings
 
@@ -257,8 +267,26 @@ def _bare_server(url: str, folder: Path) -> Server:
     return Server(url, folder=folder, program=uvicorn, command="benchmarks.serving.bare:app")
 
 
+def _cpu_seconds(server: Server) -> float:
+    return sum(psutil.Process(server.process.pid).cpu_times()[:2])
+
+
+def _measured(server: Server, streams: list[Iterable[bytes]], seconds: float = math.inf) -> Timing:
+    before = _cpu_seconds(server)
+    timing = drive(server.port, streams, seconds)
+    return replace(timing, cpu=_cpu_seconds(server) - before)
+
+
+def _cpu(ours: Timing, bare: Timing) -> str:
+    return f"{ours.cpu_ms:.2f} ms against {bare.cpu_ms:.2f} ms"
+
+
 def _waits(timing: Timing) -> str:
     return f"median {timing.ms():.1f} ms, p99 {timing.ms(99):.0f} ms"
+
+
+def _cost(timing: Timing) -> str:
+    return f"median {timing.ms():,.0f} ms, CPU {timing.cpu_ms:,.0f} ms"
 
 
 def _throughput(timing: Timing) -> str:

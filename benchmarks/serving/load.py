@@ -15,17 +15,26 @@ _LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Timing:
-    """The wait for each answer, and the time that they took together, in seconds."""
+    """The wait for each answer, the time that they took together, and the server's CPU time.
+
+    All are in seconds.
+    """
 
     waits: list[float]
     elapsed: float
+    cpu: float = 0.0
 
     def __add__(self, other: "Timing") -> "Timing":
-        return Timing(self.waits + other.waits, self.elapsed + other.elapsed)
+        return Timing(self.waits + other.waits, self.elapsed + other.elapsed, self.cpu + other.cpu)
 
     @property
     def rate(self) -> float:
         return len(self.waits) / self.elapsed
+
+    @property
+    def cpu_ms(self) -> float:
+        """For each request."""
+        return 1000 * self.cpu / len(self.waits)
 
     def ms(self, percentile: float = 50) -> float:
         return 1000 * float(np.percentile(self.waits, percentile))

@@ -15,9 +15,9 @@ from fleetrul.errors import ConflictError, NotFoundError, UnavailableError
 from fleetrul.service.prediction.summaries import derive_nothing
 from fleetrul.service.prediction.unit_predictor import MODEL_ERRORS, UnitPredictor
 from fleetrul.service.queues import UnfinishedError
+from fleetrul.storage.cache.ranking import stale_units
+from fleetrul.storage.cache.tallies import merge_tallies, worth_merging
 from fleetrul.storage.fleets import all_fleets
-from fleetrul.storage.ranking import stale_units
-from fleetrul.storage.tallies import merge_tallies, worth_merging
 from fleetrul.storage.units import find_unit
 
 _log = logging.getLogger(__name__)
