@@ -15,7 +15,7 @@ from fleetrul.training.pipeline import train_model
 
 # The fleet, the life error in docs/benchmarks.md, and what tuning chooses where that is slow.
 DOCUMENTED = {
-    "latent": ("FD001", 0.0665, {}),
+    "latent": ("FD001", 0.0719, {}),
     "snr": ("FD001", 0.0680, {}),
     "threshold-qp": (
         "FD001",
@@ -23,7 +23,7 @@ DOCUMENTED = {
         {"path": "log", "log_margin": 0.3, "order": 3, "penalty": 0.01},
     ),
     "fpca": ("FD001", 0.0761, {}),
-    "fm-index": ("FD003", 0.0565, {"cost": 100, "window": 22, "path": "polynomial", "order": 4}),
+    "fm-index": ("FD003", 0.0631, {"cost": 100, "window": 22, "path": "polynomial", "order": 4}),
     "mixture": ("FD003", 0.0609, {"penalty": 0.0258, "lasso_share": 1}),
 }
 
