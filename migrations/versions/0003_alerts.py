@@ -37,6 +37,7 @@ def replace_curves() -> None:
         required("life", sa.Integer),
         sa.Column("last_seen", sa.Double),
         sa.Column("silent_after", sa.Double),
+        sa.Column("onset", sa.Double),
         required("modes", sa.Text),
         required("packed", sa.LargeBinary),
     )
@@ -81,7 +82,7 @@ def create_alerts() -> None:
         required("kind", sa.Text),
         required("message", sa.Text),
         sa.Column("probability", sa.Double),
-        sa.Column("last_seen", sa.Double),
+        required("last_time", sa.Double),
         required("opened", MOMENT),
         sa.Column("acknowledged", MOMENT),
         sa.Column("note", sa.Text),

@@ -5,7 +5,7 @@ from typing import Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-AlertKind: TypeAlias = Literal["risk", "silence"]
+AlertKind: TypeAlias = Literal["risk", "silence", "onset"]
 ClosingReason: TypeAlias = Literal[
     "recovered", "failed", "renewed", "retired", "unit_deleted", "rule_changed", "rule_deleted"
 ]
@@ -13,7 +13,9 @@ ClosingReason: TypeAlias = Literal[
 LONGEST_NOTE = 2000
 
 _LONGEST_TIME = 1e18
-_FORMS = '{"within": 30, "probability": 0.5}, {"silent": true} or {"silent_for": 48}'
+_FORMS = (
+    '{"within": 30, "probability": 0.5}, {"silent": true}, {"silent_for": 48} or {"onset": true}'
+)
 
 
 class AlertRule(BaseModel):
@@ -29,16 +31,19 @@ class AlertRule(BaseModel):
     silent_for: float | None = Field(
         None, gt=0, le=_LONGEST_TIME, description="Alert after this long with no reading."
     )
+    onset: Literal[True] | None = Field(None, description="Alert when wear has begun.")
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         given = {name for name in AlertRule.model_fields if getattr(self, name) is not None}
-        if given not in ({"within", "probability"}, {"silent"}, {"silent_for"}):
+        if given not in ({"within", "probability"}, {"silent"}, {"silent_for"}, {"onset"}):
             raise ValueError(f"A rule is one of {_FORMS}")
         return self
 
     @property
     def kind(self) -> AlertKind:
+        if self.onset:
+            return "onset"
         return "silence" if self.within is None else "risk"
 
 

@@ -10,6 +10,7 @@ from fleetrul.methods.card import CoveragePoint, ModelCard
 from fleetrul.schemas.unit_responses import (
     LAST_SEEN,
     MORE_THAN,
+    ONSET,
     USAGE,
     Caution,
     Dates,
@@ -53,6 +54,7 @@ class LastPrediction(BaseModel):
     rul: Rul | None = None
     more_than: float | None = when_known(MORE_THAN)
     last_seen: datetime | None = when_known(LAST_SEEN)
+    onset: float | None = when_known(ONSET)
     dates: Dates | None = when_known()
     usage: float | None = when_known(USAGE)
     mode: str | None = Field(None, description="The likeliest failure mode.")

@@ -47,6 +47,7 @@ class Dates(BaseModel):
     lower: datetime
     upper: datetime
     more_than: datetime | None = when_known("Shown in the median's place, as `more_than` is.")
+    onset: datetime | None = when_known("About when wear began.")
 
 
 class FailureWithin(BaseModel):
@@ -57,6 +58,7 @@ class FailureWithin(BaseModel):
 
 MORE_THAN = "The median lies beyond what training saw. Show this, which the data supports, instead."
 LAST_SEEN = "When a unit with timestamps was last read or, before its first reading, renewed."
+ONSET = "The age at which wear began, once a model that looks for late onset is 95% sure."
 USAGE = "The hours a day that the unit is taken to run, where its age is running time."
 
 
@@ -69,6 +71,7 @@ class AboutUnit(BaseModel):
     model: ModelUsed
     warnings: list[Caution]
     last_seen: datetime | None = when_known(LAST_SEEN)
+    onset: float | None = when_known(ONSET)
 
 
 class UnitPrediction(AboutUnit):

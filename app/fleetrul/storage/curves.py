@@ -35,7 +35,7 @@ from fleetrul.storage.units import Unit
 _STAMP_BITS = 31
 _WITH_UNITS = """
     SELECT id, coalesce(stamp, 0), number, median, lower, last_time, last_seen, silent_after,
-        name, life, modes, packed
+        onset, name, life, modes, packed
     FROM units LEFT JOIN risk_curves ON unit_id = id WHERE id IN (VALUES {rows})
 """
 
@@ -54,6 +54,7 @@ risk_curves = Table(
     Column("life", Integer, nullable=False),
     Column("last_seen", Double),
     Column("silent_after", Double),
+    Column("onset", Double),
     Column("modes", Text, nullable=False),
     Column("packed", LargeBinary, nullable=False),
     Index("risk_curves_by_unit", "fleet_id", "unit_id", "stamp"),
@@ -70,13 +71,15 @@ class Curve(NamedTuple):
     """`table` has rising times in its first row, then each mode's probability by those times.
 
     For a unit with timestamps they are calendar times since `last_seen`, and the unit is silent
-    once the clock passes `silent_after`. Both are Unix seconds.
+    once the clock passes `silent_after`. Both are Unix seconds. `onset` is when wear began, if it
+    has: in Unix seconds too, or else an age.
     """
 
     modes: tuple[str, ...]
     table: Array
     last_seen: float | None = None
     silent_after: float | None = None
+    onset: float | None = None
 
 
 class CurveColumns(NamedTuple):
@@ -94,6 +97,7 @@ class CurveColumns(NamedTuple):
     last_time: Array
     last_seen: Array
     silent_after: Array
+    onset: Array
     name: NDArray[np.object_]
     tables: dict[tuple[str, ...], tuple[Indices, Array]]
 
@@ -132,6 +136,7 @@ def save_curves(connection: Connection, curves: Sequence[tuple[Unit, Curve]]) ->
             unit.life.number,
             curve.last_seen,
             curve.silent_after,
+            curve.onset,
             json.dumps(curve.modes),
             curve.table.astype("<f4").tobytes(),
         )
@@ -148,7 +153,7 @@ def drop_curves(connection: Connection, unit_ids: Sequence[int]) -> None:
 def read_curves(connection: Connection, ids: Indices) -> CurveColumns:
     rows = execute_over(connection, _WITH_UNITS, [(unit_id,) for unit_id in ids.tolist()])
     rows.sort(key=itemgetter(0))
-    *columns, names, lives, modes, packed = zip(*rows, strict=True) if rows else [()] * 12
+    *columns, names, lives, modes, packed = zip(*rows, strict=True) if rows else [()] * 13
     wholes = [np.array(column, int) for column in columns[:3]]
     kinds = np.where(wholes[2] == np.array(lives), np.array(modes, object), "")
     tables = {}

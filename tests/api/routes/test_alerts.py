@@ -120,6 +120,29 @@ def test_an_alert_does_not_flap_near_its_threshold(fleet, monkeypatch):
     assert alerting(fleet, status="all") == ["a", "a"]
 
 
+@pytest.mark.parametrize("dated", [False, True])
+def test_the_onset_of_wear_is_shown_and_alerts_without_flapping(fleet, monkeypatch, dated):
+    assert "--method onset" in put(fleet, {"onset": True}, status=422)["detail"]
+    fleet.add_model(replace(trained(), method="onset"))
+    put(fleet, {"onset": True})
+    predict, rows, seen = Model.predict, ending(YOUNG) if dated else YOUNG, []
+
+    def wavering(model, state):
+        prediction = predict(model, state)
+        return replace(prediction, onset=2.0 if prediction.readings in (3, 5) else None)
+
+    monkeypatch.setattr(Model, "predict", wavering)
+    for count, row in enumerate(rows, 1):
+        answer = fleet.send("a", row)["prediction"]
+        seen.append(len(alerting(fleet)))
+        if count == 3:
+            assert answer["onset"] == fleet.get("/units")["items"][0]["onset"] == 2
+            assert not dated or answer["dates"]["onset"] == rows[1]["time"]
+    assert seen == [0, 0, 1, 1, 1, 1, 1, 0, 0, 0]
+    (alert,) = fleet.get("/alerts", status="all")["items"]
+    assert alert["message"].endswith(f"{rows[1]['time'][:10]}." if dated else "about 2 hours.")
+
+
 def test_a_changed_rule_keeps_the_alerts_that_still_meet_it(fleet):
     load(fleet, young=YOUNG, worn=WORN)
     put(fleet, {"within": 1000, "probability": 0.9})

@@ -46,7 +46,7 @@ async def get_alert_rules(service: Service, fleet: FleetName) -> RuleList:
 async def put_alert_rule(
     request: Request, service: Service, fleet: FleetName, name: RuleName
 ) -> StoredRule:
-    """Create or change a rule, on risk or on silence."""
+    """Create or change a rule, on risk, silence or the onset of wear."""
     rule = await json_body(request, AlertRule)
     return await service.slow.run(inbox.put_rule, service.predictor, fleet, name, rule)
 

@@ -15,7 +15,12 @@ from sqlalchemy import Connection
 from fleetrul.arrays import Mask
 from fleetrul.rounding import rounded_probability
 from fleetrul.schemas.alerts import AlertRule, ClosingReason
-from fleetrul.service.alerts.conditions import judge, reason_in_words
+from fleetrul.service.alerts.conditions import (
+    has_stood_long_enough,
+    judge,
+    last_time,
+    reason_in_words,
+)
 from fleetrul.service.alerts.events import announce, event_body
 from fleetrul.service.fleets.now import FleetClock, fleet_clock
 from fleetrul.service.fleets.risks import Outlook, TimedFleet, outlooks, outlooks_of, timed_fleet
@@ -88,15 +93,13 @@ class _Check:
         alerting = np.isin(units.id, list(self._open))
         for row in np.flatnonzero(alerting & outlook.predicted & ~verdict.meets).tolist():
             alert = self._open[units.id[row]]
-            # The clock goes back when a feed stops. That is no recovery: a new reading is.
-            heard = alert.kind != "silence" or outlook.last_seen[row] != alert.last_seen
+            settled = has_stood_long_enough(alert, outlook, row, self._timed.usual_within)
             if self._stored.changed:
                 self._closing["rule_changed"].append(alert.id)
-            elif verdict.clear[row] and heard:
+            elif verdict.clear[row] and settled:
                 self._closing["recovered"].append(alert.id)
         for row in np.flatnonzero(verdict.meets & ~alerting & ~self._excused(outlook)).tolist():
             risk = None if verdict.risks is None else rounded_probability(verdict.risks[row])
-            last_seen = float(outlook.last_seen[row])
             self._opening.append(
                 NewAlert(
                     unit_id=int(units.id[row]),
@@ -105,7 +108,7 @@ class _Check:
                     kind=self._rule.kind,
                     message=reason_in_words(self._rule, outlook, row, risk, self._timed.time_unit),
                     probability=risk,
-                    last_seen=None if np.isnan(last_seen) else last_seen,
+                    last_time=last_time(outlook, row),
                 )
             )
 

@@ -6,6 +6,7 @@ from sqlalchemy import Connection, RowMapping
 
 from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.errors import ConflictError, InputError, LimitError, NotFoundError, UnavailableError
+from fleetrul.methods.model import Model
 from fleetrul.schemas.alerts import Alert, AlertPage, AlertRule, RuleList, StoredRule
 from fleetrul.schemas.unit_responses import Deleted
 from fleetrul.service.alerts.checking import check_alerts
@@ -31,11 +32,7 @@ def put_rule(predictor: UnitPredictor, fleet: str, name: str, rule: AlertRule) -
         others = [r for r in rules.fleet_rules(connection, found.fleet) if r.name != name]
     if len(others) >= _MOST_RULES:
         raise LimitError(f"A fleet may have {_MOST_RULES} alert rules. Delete one first.")
-    if rule.kind == "silence" and found.model.layout.time_unit not in SECONDS_PER:
-        raise InputError(
-            "A rule on silence needs readings with timestamps, and this fleet's model counts "
-            f"age in {found.model.layout.time_unit or 'a measure with no name'}."
-        )
+    _check_possible(rule, found.model)
     with predictor.database.writing() as connection:
         definition = rule.model_dump_json(exclude_none=True)
         stored = rules.put_rule(connection, found.fleet, name, definition)
@@ -98,6 +95,20 @@ def acknowledge(database: Database, fleet: str, number: int, note: str | None) -
             row = records.acknowledge(connection, row, note)
             announce(connection, found, "alert.acknowledged", [row])
     return as_alert(found, row)
+
+
+def _check_possible(rule: AlertRule, model: Model) -> None:
+    """A rule that could never open an alert would pass for protection."""
+    if rule.kind == "silence" and model.layout.time_unit not in SECONDS_PER:
+        raise InputError(
+            "A rule on silence needs readings with timestamps, and this fleet's model counts "
+            f"age in {model.layout.time_unit or 'a measure with no name'}."
+        )
+    if rule.onset and "onset" not in (model.method, *model.card.details.get("members", ())):
+        raise InputError(
+            "This fleet's model does not look for the onset of wear. Use a rule on risk, or "
+            "train with --method onset."
+        )
 
 
 def _check_if_quick(predictor: UnitPredictor, fleet: str) -> None:

@@ -17,10 +17,10 @@ from fleetrul.storage.statements import chunks
 
 _ROWS_AT_ONCE = 2000
 _FIGURES = ("median", "mean", "lower", "upper")
-_DATES = ("median", "lower", "upper", "more_than")
+_DATES = ("median", "lower", "upper", "more_than", "onset")
 _HEADER = (
     *("unit", "time", *_FIGURES, "mode", "mode_probability", "warnings", "status"),
-    *("life", "readings", "version", "stale", "more_than", "last_seen"),
+    *("life", "readings", "version", "stale", "more_than", "onset", "last_seen"),
     *(f"{name}_date" for name in _DATES),
     "risk",
 )
@@ -70,6 +70,7 @@ def _cells(unit: UnitSummary, attributes: Sequence[str]) -> Sequence[object]:
         unit.model and unit.model.version,
         str(unit.stale).lower(),
         unit.more_than,
+        unit.onset,
         _timestamp(unit.last_seen),
         *(_timestamp(getattr(unit.dates, name, None)) for name in _DATES),
         unit.risk,

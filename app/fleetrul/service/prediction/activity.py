@@ -104,8 +104,10 @@ def _start_of_routine(spans: Array, runs: Array) -> int:
     return best + 1 if left[best] < _UNEXPLAINED_BY_A_STEP * shares.var() * len(shares) else 0
 
 
-def time_at_age(activity: Array, age: float) -> float | None:
-    """Roughly when the unit had that running age, if it was in the weeks that are kept."""
-    if not len(activity) or age < activity[1, 1]:
-        return None
-    return float(np.interp(age, activity[1:, 1], activity[1:, 0]))
+def time_at_age(activity: Array, age: float) -> float:
+    """Roughly when the unit had that running age: to a few days if it `is_recent`."""
+    return float(np.interp(age, activity[:, 1], activity[:, 0]))
+
+
+def is_recent(activity: Array, age: float) -> bool:
+    return bool(len(activity) and age >= activity[1, 1])

@@ -12,7 +12,15 @@ from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.methods.model import Model
 from fleetrul.notices import Notice
 from fleetrul.prognostics.distribution import RulDistribution
-from fleetrul.service.prediction.activity import DAY, WEEK, Use, recent_use, time_at_age, usual_gap
+from fleetrul.service.prediction.activity import (
+    DAY,
+    WEEK,
+    Use,
+    is_recent,
+    recent_use,
+    time_at_age,
+    usual_gap,
+)
 from fleetrul.storage.units import Life
 
 HOURS_A_DAY = 24
@@ -105,11 +113,18 @@ class Calendar:
 
         return warning._replace(message=_AGE_IN_WARNING.sub(dated, warning.message))
 
+    def time_at(self, age: float) -> float:
+        """When the unit had that age. With running time, only roughly."""
+        if self.use is None or not len(self.activity):
+            return self.last_seen - (self.age - age) * self.seconds
+        return time_at_age(self.activity, age)
+
     def _date_of_age(self, age: float) -> str:
         if self.use is None:
-            return in_words(self.last_seen - (self.age - age) * self.seconds)
-        time = time_at_age(self.activity, age)
-        return "" if time is None else f"about {moment(time):%Y-%m-%d}"
+            return in_words(self.time_at(age))
+        return (
+            f"about {moment(self.time_at(age)):%Y-%m-%d}" if is_recent(self.activity, age) else ""
+        )
 
     def _shares(self, use: Use, waits: Array) -> Array:
         """(waits, points). Over n weeks ahead, the variance is that of a mean of n, plus that of

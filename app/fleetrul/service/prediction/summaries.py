@@ -69,6 +69,10 @@ class Assessment:
         return moment(self.calendar.last_seen) if self.calendar else None
 
     @property
+    def onset(self) -> float | None:
+        return None if self.prediction.onset is None else rounded(self.prediction.onset)
+
+    @property
     def hours_a_day(self) -> float | None:
         use = self.calendar.use if self.calendar else None
         return rounded(use.share * HOURS_A_DAY) if use else None
@@ -102,6 +106,7 @@ class Assessment:
             "model": self.found.used,
             "warnings": self.warnings,
             "last_seen": self.last_seen,
+            "onset": self.onset,
         }
 
     def figures(self, level: float) -> dict[str, Any]:
@@ -124,6 +129,7 @@ class Assessment:
             lower=calendar.date(lower),
             upper=calendar.date(upper),
             more_than=None if least is None else calendar.date(least / calendar.share),
+            onset=None if self.onset is None else moment(round(calendar.time_at(self.onset))),
         )
 
 
@@ -154,6 +160,7 @@ def derive(assessment: Assessment, state: CachedState) -> Derived:
         time=assessment.prediction.time,
         model=assessment.found.used,
         last_seen=assessment.last_seen,
+        onset=assessment.onset,
         mode=likeliest,
         warnings=warnings,
     )
@@ -171,10 +178,11 @@ def _curve(assessment: Assessment) -> Curve:
     modes, calendar = assessment.prediction.modes, assessment.calendar
     names = tuple(mode.name for mode in modes)
     if calendar is None:
-        return Curve(names, failure_curve(assessment.prediction.rul, modes))
+        return Curve(names, failure_curve(assessment.prediction.rul, modes), onset=assessment.onset)
     modes = tuple(replace(mode, rul=mode.rul.scaled(1 / calendar.share)) for mode in modes)
     table = failure_curve(assessment.calendar_rul, modes)
-    return Curve(names, table, calendar.last_seen, calendar.silent_after)
+    onset = None if assessment.onset is None else calendar.time_at(assessment.onset)
+    return Curve(names, table, calendar.last_seen, calendar.silent_after, onset)
 
 
 def derive_nothing(found: FleetModel, unit: Unit, reason: str) -> Derived:

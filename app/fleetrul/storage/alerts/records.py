@@ -24,7 +24,7 @@ class NewAlert(NamedTuple):
     kind: str
     message: str
     probability: float | None
-    last_seen: float | None
+    last_time: float
 
 
 class OpenAlert(NamedTuple):
@@ -35,7 +35,7 @@ class OpenAlert(NamedTuple):
     kind: str
     unit_id: int
     life: int
-    last_seen: float | None
+    last_time: float
     unit_life: int | None
     unit_status: str | None
     life_status: str | None

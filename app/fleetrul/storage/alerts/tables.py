@@ -37,6 +37,7 @@ alert_rules = Table(
 )
 
 # An alert outlives its rule and its unit, so it holds their names and no key to either.
+# `last_time` is that of the unit's last reading when the alert opened.
 alerts = Table(
     "alerts",
     metadata,
@@ -49,7 +50,7 @@ alerts = Table(
     Column("kind", Text, nullable=False),
     Column("message", Text, nullable=False),
     Column("probability", Double),
-    Column("last_seen", Double),
+    Column("last_time", Double, nullable=False),
     Column("opened", Moment, nullable=False),
     Column("acknowledged", Moment),
     Column("note", Text),
