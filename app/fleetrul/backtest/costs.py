@@ -16,6 +16,7 @@ from pydantic import BaseModel, Field
 from fleetrul.arrays import Array, Mask
 from fleetrul.backtest.alarms import WatchedLife
 
+# Intervals are tried at steps of 2% of the longest life, between which the cost varies little.
 _INTERVALS_TRIED = 50
 # An interval that would have ended fewer lives says more of chance than of the interval.
 _FEWEST_REPAIRS = 5

@@ -21,6 +21,7 @@ from fleetrul.progress import track
 from fleetrul.training import trainer
 from fleetrul.training.recipes import Recipe
 
+# Shown beside the chosen one: from a cautious alarm to "as likely as not".
 _OTHER_PROBABILITIES = (0.05, 0.1, 0.2, 0.5)
 # With fewer failures, a share of them is uncertain by more than 20 points either way.
 _ENOUGH_FAILURES = 25

@@ -20,6 +20,7 @@ from fleetrul.training.recipes import Recipe
 
 app = typer.Typer(add_completion=False)
 
+# Some lead time is needed, or an alarm at the last moment would count as a failure averted.
 _LEAD_TIME_IN_HORIZONS = 0.1
 _TEXT_WIDTH = 80
 

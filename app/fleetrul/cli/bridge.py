@@ -62,9 +62,9 @@ def bridge(
     )
     stop = Event()
     with closing(Connection(url, key, _REQUEST_SECONDS, retries=0, transport=None)) as service:
-        carrier = Bridge(address, patterns, service, fleet)
+        mqtt_bridge = Bridge(address, patterns, service, fleet)
         try:
-            carrier.check_service()
+            mqtt_bridge.check_service()
         except UnavailableError as error:
             complain(f"Messages will be kept until the service takes them. {error}")
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
@@ -73,8 +73,8 @@ def bridge(
             signal.signal(number, lambda *_: stop.set())
         filters = ", ".join(pattern.subscription for pattern in patterns)
         ready = f"Subscribed to {filters} at {address}, for fleet {fleet}."
-        carrier.run(stop, lambda: print(ready, flush=True))
-    print(f"Stopped. Stored {carrier.stored:,} readings, and refused {carrier.refused:,}.")
+        mqtt_bridge.run(stop, lambda: print(ready, flush=True))
+    print(f"Stopped. Stored {mqtt_bridge.stored:,} readings, and refused {mqtt_bridge.refused:,}.")
 
 
 def _session_name(fleet: str, topics: list[str]) -> str:

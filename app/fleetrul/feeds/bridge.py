@@ -21,6 +21,7 @@ from fleetrul.feeds.messages import UNIT_TAG, MessageReader
 from fleetrul.feeds.receipt import WriteReceipt
 from fleetrul.feeds.topics import TopicPattern
 
+# As many as `send` puts in one request.
 _MESSAGES_PER_REQUEST = 2000
 # Past this, messages are left with the broker until the service has caught up.
 _MOST_BYTES_WAITING = 64 << 20

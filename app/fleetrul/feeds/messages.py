@@ -25,6 +25,7 @@ _NESTED_KEYS = ("sensors", "values", "fields", "data")
 _FIRST_UNIX_SECOND = 1e9
 # Devices publish a reading's sensors in a burst. Those that arrive within this share a time.
 _BURST_MICROSECONDS = MICROSECONDS
+# Bounds the memory that a stream of made-up ids can take.
 _MOST_UNITS_REMEMBERED = 100_000
 _NUMERIC = re.compile(r"\d{1,20}(\.\d{1,20})?", re.A)
 

@@ -25,6 +25,7 @@ _MEASURE = re.compile(
 )
 # Telegraf ends its description of a status with the code, as in "OK (0x0)".
 _OPC_UA_STATUS = re.compile(r"\((0x[\dA-F]{1,8})\)$")
+# A timestamp in the wrong precision falls in 1970, or far beyond these ten-digit Unix times.
 _YEAR_1971, _YEAR_2001, _YEAR_2286 = 365 * 86_400, 10**9, 10**10
 _MOST_WARNINGS = 20
 

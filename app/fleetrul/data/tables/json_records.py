@@ -18,6 +18,7 @@ from fleetrul.errors import InputError
 
 # Python objects take up to 30 times the room of their JSON, so only this much is decoded at once.
 _BATCH_BYTES = 2 << 20
+# Beyond this a float loses digits, and the number is more likely an id.
 _EXACT_INTEGERS = 2**53
 _DEEPEST_NESTING = 32
 _SPACE = re.compile(rb"\s*")
