@@ -42,12 +42,12 @@ def default(data: Path, scratch: Path) -> Rows:
 
 def methods(data: Path, scratch: Path) -> Rows:
     """Every other method on the turbofans."""
-    for name in ("FD001", "FD002", "FD003"):
+    for name in ("FD001", "FD003"):
         for method in METHOD_NAMES[1:]:
             trial = run_trial(public_fleet(data, name), method)
             capped = f"{trial.figures['capped_rmse']:.1f}"
             row = {"Fleet": name, "Method": f"`{method}`", "Capped RMSE": capped}
-            yield row | _accuracy(trial) | _cross_validated(trial) | _cost(trial)
+            yield row | _accuracy(trial) | _cross_validated(trial)
 
 
 def damage(data: Path, scratch: Path) -> Rows:

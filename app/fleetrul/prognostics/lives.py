@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, logsumexp
 
-from fleetrul.arrays import Array, Mask
+from fleetrul.arrays import Array, Mask, totals_by
 from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.records import record
 
@@ -98,8 +98,8 @@ class _Sample:
         steps, place = np.unique(np.rint(logs / _LOG_AGE_STEP), return_inverse=True)
         return cls(
             np.bincount(place, logs) / np.bincount(place),
-            np.bincount(place[: len(ends)], failed, len(steps)),
-            np.bincount(place, np.concatenate([~failed, -np.ones(len(entries))]), len(steps)),
+            totals_by(place[: len(ends)], failed, len(steps)),
+            totals_by(place, np.concatenate([~failed, -np.ones(len(entries))]), len(steps)),
         )
 
     def log_posterior(self, nodes: Array, weibull: bool) -> Array:

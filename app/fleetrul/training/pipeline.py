@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from fleetrul.data.histories import Histories
 from fleetrul.data.timestamps import SECONDS_PER
 from fleetrul.errors import InputError, TrainingError
-from fleetrul.methods.card import ModelCard, SensorWeight, TrainingData
+from fleetrul.methods.card import ENOUGH_FAILURES, ModelCard, SensorWeight, TrainingData
 from fleetrul.methods.interface import Method, Predictor
 from fleetrul.methods.model import Model
 from fleetrul.methods.registry import get_method, is_published
@@ -60,7 +60,7 @@ def train_model(histories: Histories, options: TrainingOptions | None = None) ->
         monitor = Monitor.fit(every_life)
         data, settings = method.prepare(of_trusted_age(every_life, monitor), settings)
         predictor, calibration, held_out = _fit_calibrated(method, settings, data, options)
-        scored = calibrated_out_of_fold(held_out, data.mostly_failed) if calibration else held_out
+        scored = calibrated_out_of_fold(held_out, _by_quantiles(data)) if calibration else held_out
         validation = summarise(scored, data, histories.layout.time_unit)
         unknown_age = None
         may_be_dated = histories.layout.time_unit in SECONDS_PER
@@ -115,12 +115,12 @@ def _fit_calibrated(
     predictor, held_out = fit_and_hold_out(method, settings, data, folds)
     if not (options.calibrate and options.folds):
         return predictor, None, held_out
-    return predictor, fit_calibration(held_out, _whole_lives(data)), held_out
+    return predictor, fit_calibration(held_out, _by_quantiles(data)), held_out
 
 
-def _whole_lives(data: TrainingSet) -> bool:
-    """A path to a stated threshold needs no failures, and then is only widened."""
-    return data.mostly_failed or not data.failures
+def _by_quantiles(data: TrainingSet) -> bool:
+    """Also where the lives come from a stated threshold, and not from the few failures."""
+    return data.mostly_failed or bool(data.fails_at and len(data.failures) < ENOUGH_FAILURES)
 
 
 def _for_unknown_age(

@@ -25,11 +25,10 @@ _FEWEST_TO_CHOOSE = 6
 # Below this many failures, trees gain from help with what is smooth. Above it they need none.
 _SMALL_FLEET = 80
 _SMALL_FLEET_TREES: dict[str, dict[str, Any]] = {
-    "trees (time)": {"target": "time"},
     "trees (life)": {"target": "life"},
     "trees (linear)": {"target": "life", "linear": True, "leaf": 30},
 }
-_TREES_IN_FOLDS = 24  # These err hardly more than the full number, in a third of the time.
+_TREES_IN_FOLDS = 40  # These err about 1% more than the full number, in half the time.
 # With this many failures, two folds can show that a candidate errs this many times the best.
 _FEWEST_TO_DROP = 30
 _CLEARLY_LOSING = 1.4

@@ -37,7 +37,6 @@ from fleetrul.prognostics.trees.running import AGE_OFFSET, SHORT, Trends, read_t
 from fleetrul.records import record
 
 _LEAST_SD = 1e-3
-_SHORT_TIME = 0.1  # In typical lives. Errors in a time much shorter than this count as absolute.
 # The health chart leaves a unit some curve to follow, and goes on this far past the threshold.
 _MOST_SPENT = 0.95
 _FURTHEST_DRAWN = 0.5
@@ -46,8 +45,8 @@ _EM_STEPS = 2
 
 
 class TreesSettings(Settings):
-    target: Literal["remaining", "time", "life"] = Field(
-        "remaining", description="Learn remaining life against age, or as a time, or total life."
+    target: Literal["remaining", "life"] = Field(
+        "remaining", description="Learn remaining life against age, or total life."
     )
     linear: bool = Field(False, description="Learn the errors of a linear fit.")
     trees: int = Field(80, ge=1, le=2000)
@@ -111,7 +110,7 @@ class Trees(Predictor):
         last, ages = seen[:, 1:2], ages[:, None]
         alive = _target(self.target, ages - last, last)
         targets = mean - sd * ndtri_exp(np.log1p(-levels) + log_ndtr((mean - alive) / sd))
-        ends = last + _remaining(self.target, targets, last)
+        ends = np.exp(targets) if self.target == "life" else last + remaining_from(targets, last)
         return np.asarray(np.maximum(ends - ages, 0.0))
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
@@ -157,20 +156,7 @@ class Trees(Predictor):
 
 
 def _target(kind: str, remaining: Array, age: Array) -> Array:
-    if kind == "remaining":
-        return log_ratio(remaining, age)
-    return np.log(remaining + _offset(kind, age))
-
-
-def _remaining(kind: str, target: Array, age: Array) -> Array:
-    """The inverse of `_target`."""
-    return (
-        remaining_from(target, age) if kind == "remaining" else np.exp(target) - _offset(kind, age)
-    )
-
-
-def _offset(kind: str, age: Array) -> Array | float:
-    return age + 1e-9 if kind == "life" else _SHORT_TIME
+    return np.log(age + remaining + 1e-9) if kind == "life" else log_ratio(remaining, age)
 
 
 def _wear_level(features: TrendFeatures, sums: Array) -> Array:

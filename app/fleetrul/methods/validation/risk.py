@@ -103,7 +103,7 @@ def _censoring_weights(risks: Risks, horizon: float, known: Mask) -> Array:
         shared = redistributed(np.minimum(risks.truth[rows], horizon), own, known[rows])
         if not shared[~known[rows]].any() and (shared <= _MOST_INFLATION * own).all():
             weight[rows] = shared
-    return weight * risks.weight.sum() / max(weight.sum(), 1e-300)
+    return np.asarray(weight * risks.weight.sum() / (weight.sum() + 1e-300))
 
 
 def _warning_time(risks: Risks, flagged: Mask) -> float | None:

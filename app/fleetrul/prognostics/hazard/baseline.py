@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from fleetrul.arrays import Array, Indices, Mask
+from fleetrul.arrays import Array, Indices, Mask, totals_by
 from fleetrul.prognostics.attributes import Attribute
 from fleetrul.records import record
 
@@ -52,15 +52,15 @@ class Baseline:
         failed = failed & (entries < ends)
         cuts = tuple(_cuts(a, column) for a, column in zip(attributes, codes.T, strict=True))
         groups = [_groups(cut, column) for cut, column in zip(cuts, codes.T, strict=True)]
-        effects = [np.zeros(len(cut) + 2) for cut in cuts]
+        effects: list[Array] = [np.zeros(len(cut) + 2) for cut in cuts]
         total = np.zeros(len(ends))
         for _ in range(_SWEEPS if cuts else 1):
             log_rate, shape = _weibull(ends, failed, entries, np.exp(total))
             at_risk = np.exp(log_rate) * (ends**shape - entries**shape)
             for j, group in enumerate(groups):
                 total -= effects[j][group]
-                expected = np.bincount(group, at_risk * np.exp(total), len(effects[j]))
-                effects[j] = _log_factors(np.bincount(group, failed, len(expected)), expected)
+                expected = totals_by(group, at_risk * np.exp(total), len(effects[j]))
+                effects[j] = _log_factors(totals_by(group, failed, len(expected)), expected)
                 total += effects[j][group]
         log_rate, shape = _weibull(ends, failed, entries, np.exp(total))
         ranks = (np.arange(_TYPICAL_UNITS) + 0.5) / _TYPICAL_UNITS
@@ -85,7 +85,8 @@ class Baseline:
         if not (lacking & self.used).any():
             return codes[None], np.ones(1)
         kinds = np.where(self.used, np.where(lacking, self.typical, codes), 0.0)
-        return np.unique(kinds, axis=0, return_counts=True)
+        distinct, counts = np.unique(kinds, axis=0, return_counts=True)
+        return distinct, counts / counts.sum()
 
     def log_factors(self, codes: Array) -> Array:
         """Each attribute's log factor (rows, attributes)."""

@@ -20,6 +20,7 @@ from fleetrul.prognostics.trees.forest import Forest
 # Every row with a failure is kept. The others are sampled, at this many for each failed unit.
 _ROWS_PER_FAILURE = 250
 _ROWS = (3000, 80_000)
+_ROWS_IN_FINAL_FIT = 2.0  # Times as many as in a fold
 _LEAF_PENALTY = 1.5  # In failures
 _MODE_ROUNDS = 100
 _LEAST_EXPECTED = 1e-12
@@ -40,10 +41,9 @@ class Fit:
             np.array([not attribute.levels for attribute in sample.attributes], dtype=bool),
         )
         held = _rows(inputs, held_out)[0] if held_out else None
+        rows = _rows(inputs, sample, 1.0 if held_out else _ROWS_IN_FINAL_FIT)[0]
         indices = np.arange(inputs.index_slopes.shape[1])
-        return cls(
-            inputs, Boosted.fit(_rows(inputs, sample)[0], rounds, _LEAF_PENALTY, indices, held)
-        )
+        return cls(inputs, Boosted.fit(rows, rounds, _LEAF_PENALTY, indices, held))
 
     def model(self, rounds: int | None = None) -> BoostedHazard:
         """With the first `rounds` trees, and no failure modes."""
@@ -77,7 +77,7 @@ def with_modes(model: BoostedHazard, sample: Sample) -> BoostedHazard:
     return replace(model, log_mode_shares=np.log(shares), mode_forests=forests)
 
 
-def _rows(inputs: TreeInputs, sample: Sample) -> tuple[PoissonRows, Indices]:
+def _rows(inputs: TreeInputs, sample: Sample, factor: float = 1.0) -> tuple[PoissonRows, Indices]:
     """The rows, weighted so that each failed unit counts about once, and the unit of each."""
     baseline, starts, watched = inputs.baseline, inputs.starts, sample.watched
     landmark, stretch = np.nonzero(watched[:, None] > starts)
@@ -90,9 +90,9 @@ def _rows(inputs: TreeInputs, sample: Sample) -> tuple[PoissonRows, Indices]:
     # Far stretches hold most failures and the least that sensors can tell, so they count less.
     widths = np.diff(starts, append=2 * starts[-1])
     weights = sample.weights[landmark] / np.sqrt(widths[stretch])
-    weights *= sample.failures / max(weights @ events, _LEAST_EXPECTED)
+    weights *= sample.failures / max(float(weights @ events), _LEAST_EXPECTED)
 
-    budget = np.clip(_ROWS_PER_FAILURE * sample.failures, *_ROWS)
+    budget = factor * np.clip(_ROWS_PER_FAILURE * sample.failures, *_ROWS)
     importance = weights * (expected + expected.mean() if len(expected) else 0.0)
     importance = importance * _suspicion(inputs, sample)[landmark]
     chance = np.minimum(importance * budget / max(importance.sum(), _LEAST_EXPECTED), 1.0)

@@ -202,17 +202,12 @@ class Conditioner:
             signals = self._training_signals(histories, unit, entered)
             entry, end = self.scale_time(np.array([entered, unit.end])).tolist()
             if len(signals):
-                arrays = signals.times, signals.values, signals.measured, signals.conditions
-                life = (
-                    unit.unit,
-                    unit.failed,
-                    end,
-                    unit.mode,
-                    entry,
-                    unit.facts.age_known,
-                    unit.asset,
+                run = Run(
+                    **vars(signals), unit=unit.unit, failed=unit.failed, end=end, mode=unit.mode
                 )
-                runs.append(Run(*arrays, *life, attributes=signals.attributes))
+                runs.append(
+                    replace(run, entry=entry, age_known=unit.facts.age_known, asset=unit.asset)
+                )
         return TrainingSet(
             self.sensors,
             tuple(runs),

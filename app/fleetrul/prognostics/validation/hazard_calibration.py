@@ -9,6 +9,7 @@ so that held-out units fail as often as expected at every level of risk. The bac
 for failures that come with no warning, where a method rules them out.
 """
 
+import math
 from dataclasses import replace
 from typing import Self
 
@@ -31,9 +32,12 @@ _EARLY_SHARES = np.geomspace(1e-3, 1.0, 10, endpoint=False)
 
 @record("hazard_calibration")
 class HazardCalibration:
+    """The level of the hazard is as uncertain as a rate that is known from `failures` events."""
+
     bands: Array
     slopes: Array
     background: float
+    failures: float = math.inf
 
     @classmethod
     def fit(cls, held_out: HeldOut) -> Self:
@@ -59,7 +63,7 @@ class HazardCalibration:
             slopes = (observed + _PSEUDO_FAILURES_BY_BAND) / (
                 expected + _PSEUDO_FAILURES_BY_BAND / common
             )
-        return cls(_BANDS, slopes, float(background))
+        return cls(_BANDS, slopes, float(background), held_out.failures + _PSEUDO_FAILURES_OVERALL)
 
     def never_narrower(self) -> Self:
         return self
@@ -97,6 +101,8 @@ class HazardCalibration:
     def _probabilities(self, own: Array, times: Array) -> Array:
         cumulative = -np.log1p(-np.minimum(own, 1 - 1e-12))
         moved = _within_bands(cumulative, self.bands) @ self.slopes + self.background * times
+        if self.failures < math.inf:  # The survival function, averaged over a gamma level.
+            moved = self.failures * np.log1p(moved / self.failures)
         return np.asarray(-np.expm1(-moved))
 
 

@@ -20,6 +20,7 @@ _STAGES = np.array([0.15, 0.55, 0.95])
 _MOST_MEMBERS = 3
 _NEAR = 1.25  # A member errs at most this many times as much as the best.
 _STEPS = 80
+_PULL = 5.0  # In failures. The error is flat near its least, so estimated weights are mostly noise.
 
 
 @record("pool_weights")
@@ -52,7 +53,7 @@ class PoolWeights:
         for step in range(_STEPS):
             pooled = ((blend @ weights) * errors).sum(axis=1, keepdims=True)
             gradient = blend.T @ (np.sign(pooled) * (errors - pooled))
-            gradient += (2 * weights - 1 / len(medians) - weights.mean(axis=0)) * 2 / failures
+            gradient += (2 * weights - 1 / len(medians) - weights.mean(axis=0)) * _PULL / failures
             gradient /= np.abs(gradient).max(axis=1, keepdims=True) + 1e-3
             weights = weights * np.exp(-gradient / (2 + step / 2))
             weights /= weights.sum(axis=1, keepdims=True)
