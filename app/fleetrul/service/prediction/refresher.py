@@ -29,8 +29,6 @@ _SECONDS_AFTER_AN_ERROR = 5.0
 _SECONDS_AFTER_A_BROKEN_MODEL = 60.0
 _UNITS_AT_ONCE = 100
 """Enough that their queries cost little beside the model."""
-_UNITS_AT_ONCE_WHEN_BUSY = 5
-"""Few, so that the pause which follows them need not be long."""
 _LONGEST_BACKLOG = 50_000
 """Names held at once. Among so many, replicas seldom take the same unit at the same time."""
 _SHARE_OF_TIME_WHEN_BUSY = 0.05
@@ -115,10 +113,10 @@ class Refresher:
         return min((time.thread_time() - spent) / _SHARE_OF_TIME_WHEN_BUSY, _LONGEST_PAUSE_SECONDS)
 
     def _refresh_next(self, fleet: str, names: list[str]) -> None:
-        count = _UNITS_AT_ONCE_WHEN_BUSY if self._busy() else _UNITS_AT_ONCE
+        count = 1 if self._busy() else _UNITS_AT_ONCE
         taken, names[-count:] = names[-count:], []
         try:
-            left = self._predictor.refresh(fleet, taken)
+            left = self._predictor.refresh(fleet, taken, give_way=self._busy)
             # One at a time, as each takes up to a turn. One that needs more goes to the back.
             if left and not refresh_unit(self._predictor, fleet, name := left.pop()):
                 names.insert(0, name)

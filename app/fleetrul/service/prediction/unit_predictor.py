@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
@@ -110,11 +110,13 @@ class UnitPredictor:
             return assessment
         return None
 
-    def refresh(self, fleet: str, names: Sequence[str]) -> list[str]:
+    def refresh(
+        self, fleet: str, names: Sequence[str], give_way: Callable[[], bool] = lambda: False
+    ) -> list[str]:
         """Bring many summaries up to date with a few queries.
 
         Returns the units that need `predict` instead: those with a checkpoint to read or to make,
-        and those that the model cannot read.
+        those that the model cannot read, and all that remain once `give_way` is true.
         """
         with self.database.reading() as connection:
             found = self.models.find(connection, fleet)
@@ -139,6 +141,8 @@ class UnitPredictor:
                     assessment = _assessed(replay, cached, last, replay.predict(cached))
                     self.cache.keep(found, derive(assessment, cached))
                     left.remove(replay.unit.name)
+            if give_way():
+                break
         return sorted(left)
 
     def _starts(
