@@ -70,6 +70,15 @@ def test_order_of_batching_does_not_matter(method):
         assert pieces.warnings == whole.warnings
 
 
+def test_many_units_at_once_get_the_answers_that_each_gets_alone(method):
+    model = trained(method)
+    states = [model.update(model.start(), *running(100 + n, 0.2 + n / 5)) for n in range(3)]
+    states.insert(1, model.start())
+    for together, alone in zip(model.predict_many(states), map(model.predict, states), strict=True):
+        assert figures(together) == pytest.approx(figures(alone), rel=1e-9)
+    assert model.predict_many([]) == []
+
+
 def test_state_is_plain_arrays_and_no_call_changes_its_arguments(method):
     model, (times, values) = trained(method), running()
     state = model.update(model.start(), times[:10], values[:10])

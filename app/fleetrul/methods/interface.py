@@ -55,6 +55,10 @@ class Predictor(ABC):
     def sensor_weights(self) -> dict[str, float]:
         """The sensors in use, each with its effect on the index per standard deviation."""
 
+    def predict_many(self, states: Sequence[State], ages: Sequence[float]) -> list[Forecast]:
+        """As `predict`, for each. A method may do them together, if the answers are the same."""
+        return list(map(self.predict, states, ages))
+
     def replay(self, landmarks: Sequence[Landmarks]) -> Array:
         """The quantiles (rows, LEVELS) at each landmark. A method may find them all at once."""
         rows = []
@@ -80,6 +84,16 @@ class Predictor(ABC):
     def training_notes(self) -> tuple[str, ...]:
         """Anything about the fit that the user should be warned of."""
         return ()
+
+
+class BatchPredictor(Predictor):
+    """A method that predicts many units as one array operation."""
+
+    def predict(self, state: State, age: float) -> Forecast:
+        return self.predict_many([state], [age])[0]
+
+    @abstractmethod
+    def predict_many(self, states: Sequence[State], ages: Sequence[float]) -> list[Forecast]: ...
 
 
 class Settings(BaseModel):

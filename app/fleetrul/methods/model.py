@@ -1,6 +1,6 @@
 """A trained model: a fitted method, with the steps before and after it that all methods share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -120,10 +120,17 @@ class Model:
         return state | nest(screen=screen, monitor=monitor, **updated)
 
     def predict(self, state: State) -> Prediction:
+        return self.predict_many([state])[0]
+
+    def predict_many(self, states: Sequence[State]) -> list[Prediction]:
+        """The same as `predict` gives for each, in less time."""
+        times = np.maximum([state["monitor.age"] for state in states], 0.0)
+        ages = self.conditioner.scale_time(times).tolist()
+        forecasts = self.predictor.predict_many([part_of(s, "method") for s in states], ages)
+        return list(map(self._finished, states, forecasts, times.tolist(), ages))
+
+    def _finished(self, state: State, forecast: Forecast, time: float, age: float) -> Prediction:
         monitor = part_of(state, "monitor")
-        time = max(float(monitor["age"]), 0.0)
-        age = self._age(time)
-        forecast = self.predictor.predict(part_of(state, "method"), age)
         forecast = self._calibrated(forecast, self.calibration, monitor, age)
         if not state["age_known"]:
             forecast = self._allowing_for_age(forecast, state, age)
@@ -163,12 +170,13 @@ class Model:
 
     def replay(
         self, times: Array, values: Array, counts: Iterable[int], facts: UnitFacts = NO_FACTS
-    ) -> Iterator[Prediction]:
+    ) -> list[Prediction]:
         """The predictions after the first `count` readings, for each of the rising `counts`."""
-        state, done = self.start(facts), 0
+        states, done = [self.start(facts)], 0
         for count in counts:
-            state, done = self.update(state, times[done:count], values[done:count]), count
-            yield self.predict(state)
+            states.append(self.update(states[-1], times[done:count], values[done:count]))
+            done = count
+        return self.predict_many(states[1:])
 
     def health(self, times: Array, values: Array, facts: UnitFacts = NO_FACTS) -> Health:
         """The health index of a whole history, forecast to the end of the 90% interval."""

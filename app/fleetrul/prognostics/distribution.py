@@ -56,7 +56,9 @@ class RulDistribution:
     @classmethod
     def from_now(cls, quantiles: Array) -> Self:
         """From quantiles at `LEVELS`, with some risk from the start: healthy units rank by it."""
-        return cls.from_cdf(np.append(0.0, quantiles), _LEVELS_FROM_NOW)
+        times = np.concatenate([[0.0], quantiles])
+        rising = (times[1:] > times[:-1]).all() and times[-1] < np.inf
+        return cls(times, _LEVELS_FROM_NOW) if rising else cls.from_cdf(times, _LEVELS_FROM_NOW)
 
     @classmethod
     def mixture(cls, parts: Sequence[Self], weights: ArrayLike) -> Self:

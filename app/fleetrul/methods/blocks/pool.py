@@ -1,11 +1,12 @@
 """Several fitted methods that answer as one."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fleetrul.methods.interface import Predictor
+from fleetrul.methods.interface import BatchPredictor, Predictor
 from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health
 from fleetrul.prognostics.signals import Signals
@@ -18,7 +19,7 @@ ONSET = "onset"
 
 
 @record("pool")
-class Pool(Predictor):
+class Pool(BatchPredictor):
     """Members have roles: the `pooled` ones give the remaining life, the `diagnoser` gives the
     failure modes, and the `narrator` gives the health index and the explanation. Remaining lives
     are pooled by averaging their quantiles or, if `mixed`, their probabilities.
@@ -47,8 +48,17 @@ class Pool(Predictor):
     def update(self, state: State, signals: Signals) -> State:
         return nest(**{n: m.update(part_of(state, n), signals) for n, m in self._running.items()})
 
-    def predict(self, state: State, age: float) -> Forecast:
-        forecasts = {n: m.predict(part_of(state, n), age) for n, m in self._predicting.items()}
+    def predict_many(self, states: Sequence[State], ages: Sequence[float]) -> list[Forecast]:
+        by_member = {
+            name: member.predict_many([part_of(state, name) for state in states], ages)
+            for name, member in self._predicting.items()
+        }
+        return [
+            self._pooled({name: own[row] for name, own in by_member.items()}, age)
+            for row, age in enumerate(ages)
+        ]
+
+    def _pooled(self, forecasts: dict[str, Forecast], age: float) -> Forecast:
         if len(forecasts) == 1:
             return forecasts[self.pooled[0]]
         ruls = [forecasts[name].rul for name in self.pooled]

@@ -4,7 +4,9 @@ It learns from running units as well as failed ones, and needs no life to be see
 makes it the method for fleets in service.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from pydantic import Field
 from fleetrul.arrays import Array, Mask
 from fleetrul.errors import TrainingError
 from fleetrul.methods.blocks.mode_labels import describe_modes, label
-from fleetrul.methods.interface import Method, Predictor, Settings
+from fleetrul.methods.interface import BatchPredictor, Method, Settings
 from fleetrul.methods.native.lifetime import fit_lives
 from fleetrul.methods.validation.cross_validation import in_parallel, validation_landmarks
 from fleetrul.prognostics.attributes import Attribute
@@ -54,7 +56,7 @@ class HazardSettings(Settings):
 
 
 @record("hazard")
-class Hazard(Predictor):
+class Hazard(BatchPredictor):
     """`usual` are the features of a typical unit, against which a sensor's effect is told.
 
     `weights` are the sensors' effects on the log hazard of units about to fail, and
@@ -80,22 +82,33 @@ class Hazard(Predictor):
     def update(self, state: State, signals: Signals) -> State:
         return self.trends.update(state, signals) | {"codes": signals.attributes}
 
-    def predict(self, state: State, age: float) -> Forecast:
-        seen, last = state["latest"][:2]
-        if not seen:
-            return self._by_mode(self.lives.remaining(age), np.exp(self.model.log_mode_shares))
-        kinds, counts = self.model.inputs.baseline.plausible(state["codes"])
-        features = np.repeat(self.trends.of(state), len(kinds), axis=0)
-        ages = np.full(len(kinds), min(last, self.oldest))
-        # Readings may have stopped before `age`; the unit is known to have lived that long.
-        survived = min(age - last, self.oldest)
-        quantiles = self.model.hazards(features, kinds, ages).quantiles(LEVELS, survived)
-        rul = RulDistribution.mixture(list(map(RulDistribution.from_now, quantiles)), counts)
-        if len(self.modes) < 2:
-            return Forecast(rul)
-        shares = self.model.mode_shares(features, kinds, ages).mean(axis=0)
-        stretch = self.model.inputs.starts.searchsorted(survived + rul.times, side="right") - 1
-        return self._by_mode(rul, shares[stretch])
+    def predict_many(self, states: Sequence[State], ages: Sequence[float]) -> list[Forecast]:
+        read = [bool(state["latest"][0]) for state in states]
+        found = self._from_readings(list(compress(states, read)), np.compress(read, ages))
+        shares = np.exp(self.model.log_mode_shares)
+        return [
+            next(found) if was_read else self._by_mode(self.lives.remaining(age), shares)
+            for was_read, age in zip(read, ages, strict=True)
+        ]
+
+    def _from_readings(self, states: Sequence[State], ages: Array) -> Iterator[Forecast]:
+        kinds = self.model.inputs.baseline.plausible(np.array([state["codes"] for state in states]))
+        last = np.array([state["latest"][1] for state in states])[kinds.unit]
+        inputs = self.trends.of(states)[kinds.unit], kinds.codes, np.minimum(last, self.oldest)
+        # Readings may have stopped before a unit's age; it is known to have lived that long.
+        survived = np.minimum(ages[kinds.unit] - last, self.oldest)
+        quantiles = self.model.hazards(*inputs).quantiles(LEVELS, survived)
+        shares = self.model.mode_shares(*inputs) if len(self.modes) > 1 else None
+        for rows in kinds.by_unit():
+            ruls = list(map(RulDistribution.from_now, quantiles[rows]))
+            rul = RulDistribution.mixture(ruls, kinds.weights[rows])
+            if shares is None:
+                yield Forecast(rul)
+                continue
+            stretch = self.model.inputs.starts.searchsorted(survived[rows][0] + rul.times, "right")
+            yield self._by_mode(
+                rul, np.tensordot(kinds.weights[rows], shares[rows], 1)[stretch - 1]
+            )
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         """The index is drawn on to its level at failure, by each end of the unit's interval."""

@@ -3,8 +3,9 @@
 It assumes no shape of wear, so it does best where the curves of the other methods do not fit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -13,11 +14,11 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from fleetrul.arrays import Array, Mask
 from fleetrul.errors import TrainingError
-from fleetrul.methods.interface import Method, Predictor, Settings
+from fleetrul.methods.interface import BatchPredictor, Method, Settings
 from fleetrul.methods.native.lifetime import fit_lives
 from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.prognostics.fusion.directions import HealthDirections
-from fleetrul.prognostics.hazard.baseline import Baseline
+from fleetrul.prognostics.hazard.baseline import Baseline, Kinds
 from fleetrul.prognostics.landmarks import Landmarks, each_row
 from fleetrul.prognostics.lives import LifeDistribution
 from fleetrul.prognostics.outputs import (
@@ -57,7 +58,7 @@ _SMALL_FOREST = TreesSettings(trees=12, leaf=5)
 
 
 @record("trees")
-class Trees(Predictor):
+class Trees(BatchPredictor):
     """The target is taken to be Gaussian, with the moments of the leaves, given survival so far.
 
     `failure_level` is the mean and standard deviation of the wear index at failure.
@@ -82,15 +83,23 @@ class Trees(Predictor):
         codes = {"codes": signals.attributes} if self.baseline else {}
         return self.inputs.update(state, signals) | codes
 
-    def predict(self, state: State, age: float) -> Forecast:
-        if not state["seen"][2]:
-            return Forecast(self.lives.remaining(age))
-        alone = np.zeros((1, 0)), np.ones(1)
-        kinds, counts = self.baseline.plausible(state["codes"]) if self.baseline else alone
-        sums, seen = (np.repeat(state[key][None], len(kinds), axis=0) for key in ("sums", "seen"))
-        quantiles = self.quantiles(sums, seen, kinds, np.full(len(kinds), age))
-        ruls = list(map(RulDistribution.from_quantiles, quantiles))
-        return Forecast(RulDistribution.mixture(ruls, counts))
+    def predict_many(self, states: Sequence[State], ages: Sequence[float]) -> list[Forecast]:
+        read = [bool(state["seen"][2]) for state in states]
+        found = self._from_readings(list(compress(states, read)), np.compress(read, ages))
+        return [
+            Forecast(next(found) if was_read else self.lives.remaining(age))
+            for was_read, age in zip(read, ages, strict=True)
+        ]
+
+    def _from_readings(self, states: Sequence[State], ages: Array) -> Iterator[RulDistribution]:
+        kinds = Kinds.plain(len(states))
+        if self.baseline:
+            kinds = self.baseline.plausible(np.array([state["codes"] for state in states]))
+        sums, seen = (np.array([s[key] for s in states])[kinds.unit] for key in ("sums", "seen"))
+        quantiles = self.quantiles(sums, seen, kinds.codes, ages[kinds.unit])
+        for rows in kinds.by_unit():
+            ruls = list(map(RulDistribution.from_quantiles, quantiles[rows]))
+            yield RulDistribution.mixture(ruls, kinds.weights[rows])
 
     def replay(self, landmarks: Sequence[Landmarks]) -> Array:
         along = [self.inputs.along(marks.run, marks.counts) for marks in landmarks]

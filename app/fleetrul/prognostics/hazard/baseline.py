@@ -5,8 +5,10 @@ attribute's groups are gamma random effects, whose spread is set by marginal lik
 attribute that tells nothing therefore has factors of 1, and a small group stays near 1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Self
 
 import numpy as np
@@ -26,6 +28,23 @@ _PSEUDO_FAILURES = np.geomspace(0.3, 3000, 17)  # The inverse variances of facto
 _LEAST_EVIDENCE = 2.0  # The log likelihood that an attribute must gain: 1 in 40 does by chance.
 _SWEEPS = 8
 _TYPICAL_UNITS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """What some units may be: a row for each kind, with its `unit`, its codes and its weight."""
+
+    unit: Indices
+    codes: Array
+    weights: Array
+
+    @classmethod
+    def plain(cls, units: int) -> Self:
+        return cls(np.arange(units), np.zeros((units, 0)), np.ones(units))
+
+    def by_unit(self) -> Iterator[slice]:
+        edges = np.flatnonzero(np.diff(self.unit, prepend=-1, append=-1)).tolist()
+        return starmap(slice, pairwise(edges))
 
 
 @record("hazard_baseline")
@@ -76,17 +95,16 @@ class Baseline:
     def used(self) -> Mask:
         return np.array([effect.any() for effect in self.effects], dtype=bool)
 
-    def plausible(self, codes: Array) -> tuple[Array, Array]:
-        """A unit's codes (kinds, attributes), and the weight of each kind.
-
-        Where a code that matters is lacking, the kinds take it from the typical units.
-        """
-        lacking = np.isnan(codes)
-        if not (lacking & self.used).any():
-            return codes[None], np.ones(1)
-        kinds = np.where(self.used, np.where(lacking, self.typical, codes), 0.0)
-        distinct, counts = np.unique(kinds, axis=0, return_counts=True)
-        return distinct, counts / counts.sum()
+    def plausible(self, codes: Array) -> "Kinds":
+        """From units' codes. Where one that matters is lacking, the typical units supply it."""
+        doubtful = (np.isnan(codes) & self.used).any(axis=1)
+        kinds, counts = list(codes[:, None]), [np.ones(1)] * len(codes)
+        for unit in np.flatnonzero(doubtful):
+            filled = np.where(np.isnan(codes[unit]), self.typical, codes[unit])
+            distinct, count = np.unique(np.where(self.used, filled, 0), axis=0, return_counts=True)
+            kinds[unit], counts[unit] = distinct, count / count.sum()
+        unit_of = np.repeat(np.arange(len(codes)), list(map(len, kinds)))
+        return Kinds(unit_of, np.concatenate(kinds), np.concatenate(counts))
 
     def log_factors(self, codes: Array) -> Array:
         """Each attribute's log factor (rows, attributes)."""

@@ -3,6 +3,7 @@
 No feature needs the unit's age, so they serve units that were first seen in midlife.
 """
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -71,9 +72,9 @@ class RecentTrends:
         sums, latest, first = self._after(state, signals, np.array([len(signals)]))
         return {"sums": sums[0], "latest": latest[0], "first": np.array(first)}
 
-    def of(self, state: State) -> Array:
-        """The features (1, features) of a state that has readings."""
-        return self._features(state["sums"][None], state["latest"][None])
+    def of(self, states: Sequence[State]) -> Array:
+        """The features (states, features) of states that have readings."""
+        return self._features(*(np.array([s[key] for s in states]) for key in ("sums", "latest")))
 
     def along(self, signals: Signals, counts: Indices) -> Array:
         """The features (counts, features) after each of `counts` readings."""

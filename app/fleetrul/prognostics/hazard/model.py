@@ -63,8 +63,9 @@ class Hazards:
     ages: Array
     factors: Array
 
-    def quantiles(self, levels: Array, survived: float = 0.0) -> Array:
+    def quantiles(self, levels: Array, survived: Array | float = 0.0) -> Array:
         """Of the remaining life (units, levels), once each unit has `survived` for a while more."""
+        survived = np.reshape(survived, (-1, 1))
         at_starts = self.baseline.cumulative(self.ages[:, None] + np.maximum(self.starts, survived))
         reached = np.zeros(at_starts.shape)
         reached[:, 1:] = np.cumsum(np.diff(at_starts) * self.factors[:, :-1], axis=1)
