@@ -17,7 +17,7 @@ from fleetrul.errors import InputError
 
 # No input is longer than 200 kB, so these are generous.
 MEMORY_BYTES = 1 << 30
-CPU_SECONDS_PER_INPUT = 5
+CPU_SECONDS_PER_INPUT = 3
 LONGEST_MESSAGE = 5_000
 # These take milliseconds an input, and the rest microseconds. --inputs gives them a twentieth.
 SLOW = ("delimited", "json_records", "parquet", "workbook", "plant_exports")
@@ -58,6 +58,8 @@ def fuzz(name, options):
         content = mutated(random.choice(samples), random)
         if fault := fault_in(parser, content):
             faults.setdefault(fault[0], []).append((len(content), content, fault[1]))
+            if fault[0].startswith("TooSlow"):  # More of them would take all the time.
+                break
         if tried >= most if most else time.monotonic() > deadline:
             break
     print(f"{name}: {tried:,} inputs, {len(faults)} faults", flush=True)

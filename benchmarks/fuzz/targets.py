@@ -3,6 +3,8 @@
 import io
 import math
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,8 +16,10 @@ from fleetrul.api.json_parsing import json_items
 from fleetrul.data.assembly.extraction import readings_from_bytes
 from fleetrul.data.conditions import parse_condition
 from fleetrul.data.layout import FailureRule, Layout
+from fleetrul.data.load_options import Records
+from fleetrul.data.loading import read_training
 from fleetrul.data.plant.tags import TagPattern
-from fleetrul.data.timestamps import format_timestamp, parse_timestamps
+from fleetrul.data.timestamps import format_timestamp, parse_duration, parse_timestamps
 from fleetrul.errors import InputError
 from fleetrul.feeds.line_protocol import format_point, parse_points
 from fleetrul.feeds.messages import MessageReader
@@ -130,6 +134,11 @@ def timestamps(content):
         format_timestamp(seconds)
 
 
+@target("15 min", "1.5h", "12")
+def duration(content):
+    assert 0 < parse_duration(text_of(content), "hours") < math.inf
+
+
 @target(to_timed_cursor((1.5, "pump é"), 1.7e9), to_timed_cursor((0.0, ""), None))
 def cursor(content):
     place = from_timed_cursor(text_of(content))
@@ -171,3 +180,35 @@ def parquet(content):
 @target(as_workbook())
 def workbook(content):
     table(content)
+
+
+HISTORIAN = "Tag,Timestamp,Value,Quality\n" + "".join(
+    f"P-{pump}.Running,2024-01-0{day} 06:00:0{pump},{'OFF' if day == 3 else 'ON'},Good\n"
+    f"P-{pump}.Wear,2024-01-0{day} 06:00:1{pump},{day + pump / 2},Good\n"
+    for pump in (1, 2)
+    for day in range(1, 6)
+)
+TAG_COLUMNS = "Time,P-1.Running,P-1.Wear,P-2.Running,P-2.Wear\n" + "".join(
+    f"2024-01-0{day}T06:00Z,{int(day != 3)},{day}.5,1,{day}\n" for day in range(1, 6)
+)
+RECORDS = (
+    "\fEquipment;Reported;Order Type;Cause\nP-1;2024-01-02 09:00;Breakdown;Seal\n"
+    "P-2;2024-01-04 09:00;Inspection;\n"
+    "\fEquipment,Make,Commissioned\nP-1,Osprey,2023-12-20\nP-2,Kestrel,2015-03-01\n"
+)
+
+
+@target(HISTORIAN + RECORDS, TAG_COLUMNS + RECORDS)
+def plant_exports(content):
+    """Readings, work orders and a register, with a form feed between each two."""
+    rules = {"running_when": "Running=ON", "failure_when": "Order Type=Breakdown"}
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{name}.csv") for name in ("historian", "orders", "register")]
+        for path, part in zip(paths, [*content.split(b"\f", 2), b"", b""], strict=False):
+            path.write_bytes(part)
+        records = Records((paths[1],), (paths[2],))
+        histories, _ = read_training(paths[:1], Layout.from_options(rules), records=records)
+    for life in histories.units:
+        assert 0 <= life.times[0] <= life.times[-1] <= life.end < math.inf
+        assert (np.diff(life.times) > 0).all()
+        assert not np.isinf(life.values).any()

@@ -23,8 +23,8 @@ from fleetrul.schemas.fleet_responses import UnitSummary
 from fleetrul.service.models import find_model, store_model
 from fleetrul.service.names import check_fleet_name
 from fleetrul.service.runtime import Runtime
+from fleetrul.storage.cache.ranking import stale_units
 from fleetrul.storage.database import Database
-from fleetrul.storage.ranking import stale_units
 from fleetrul.training import trainer
 from fleetrul.training.recipes import Recipe
 
