@@ -12,8 +12,8 @@ from contextlib import suppress
 from threading import Event, Thread
 
 from fleetrul.errors import ConflictError, NotFoundError, UnavailableError
-from fleetrul.service.prediction.summaries import derive_nothing
-from fleetrul.service.prediction.unit_predictor import MODEL_ERRORS, UnitPredictor
+from fleetrul.service.prediction.prediction_cache import MODEL_ERRORS, MODEL_FAILED
+from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.service.queues import UnfinishedError
 from fleetrul.storage.cache.ranking import stale_units
 from fleetrul.storage.cache.tallies import merge_tallies, worth_merging
@@ -51,7 +51,7 @@ def refresh_unit(predictor: UnitPredictor, fleet: str, name: str) -> bool:
         _keep_reason(predictor, fleet, name, str(error))
     except MODEL_ERRORS:
         _log.exception("The model failed on unit %r of fleet %r", name, fleet)
-        _keep_reason(predictor, fleet, name, "The model failed on this unit's readings.")
+        _keep_reason(predictor, fleet, name, MODEL_FAILED)
     return True
 
 
@@ -60,7 +60,7 @@ def _keep_reason(predictor: UnitPredictor, fleet: str, name: str, reason: str) -
     with suppress(NotFoundError), predictor.database.reading() as connection:
         found = predictor.models.find(connection, fleet)
         unit = find_unit(connection, found.fleet, name)
-        predictor.cache.keep(found, derive_nothing(found, unit, reason))
+        predictor.cache.keep_reason(found, unit, reason)
 
 
 class Refresher:

@@ -16,18 +16,15 @@ from fleetrul.notices import Notice
 from fleetrul.service.ingestion.writer import Written
 from fleetrul.service.models import FleetModel, ModelCache
 from fleetrul.service.prediction.model_inputs import respelt
-from fleetrul.service.prediction.prediction_cache import PredictionCache
+from fleetrul.service.prediction.prediction_cache import MODEL_ERRORS, PredictionCache
 from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay, activity_in
-from fleetrul.service.prediction.summaries import Assessment, derive
+from fleetrul.service.prediction.summaries import Assessment
 from fleetrul.service.queues import UnfinishedError
 from fleetrul.storage.cache.checkpoints import Checkpoint, save_checkpoints
 from fleetrul.storage.cache.results import CachedState, find_states, worth_a_state
 from fleetrul.storage.database import Database
 from fleetrul.storage.readings import Reading, Span, read_page, read_spans
 from fleetrul.storage.units import Unit, find_unit, find_units
-
-MODEL_ERRORS = (ArithmeticError, LookupError, ValueError)
-"""How a fault in a model shows itself."""
 
 _RUNNING_AGAIN = Notice(
     "running_after_failure",
@@ -83,7 +80,7 @@ class UnitPredictor:
         assessment = _assessed(replay, cached, last, replay.predict(cached))
         advanced = cached is not held and worth_a_state(unit)
         if replay.found.is_active and (advanced or unit.fresh_for != replay.found.version):
-            self.cache.keep(replay.found, derive(assessment, cached), checkpoints)
+            self.cache.keep(assessment, cached, checkpoints)
         return assessment
 
     def predict_appended(self, written: Written) -> Assessment | None:
@@ -106,7 +103,7 @@ class UnitPredictor:
         with suppress(InputError):
             cached = replay.updated(cached, new).cached
             assessment = _assessed(replay, cached, new[-1], replay.predict(cached))
-            self.cache.keep(found, derive(assessment, cached))
+            self.cache.keep(assessment, cached)
             return assessment
         return None
 
@@ -139,7 +136,7 @@ class UnitPredictor:
                 if cached.readings == replay.unit.life.readings:
                     last = own[-1] if own else None
                     assessment = _assessed(replay, cached, last, replay.predict(cached))
-                    self.cache.keep(found, derive(assessment, cached))
+                    self.cache.keep(assessment, cached)
                     left.remove(replay.unit.name)
             if give_way():
                 break
