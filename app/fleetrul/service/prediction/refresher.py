@@ -27,8 +27,8 @@ _SECONDS_BETWEEN_SAVES = 0.25
 _SECONDS_BETWEEN_SEARCHES = 1.0
 _SECONDS_AFTER_AN_ERROR = 5.0
 _SECONDS_AFTER_A_BROKEN_MODEL = 60.0
-_UNITS_AT_ONCE = 100
-"""Enough that their queries cost little beside the model."""
+_UNITS_AT_ONCE = 200
+"""Enough that queries and the model's fixed costs are small beside the work on each unit."""
 _LONGEST_BACKLOG = 50_000
 """Names held at once. Among so many, replicas seldom take the same unit at the same time."""
 _SHARE_OF_TIME_WHEN_BUSY = 0.05

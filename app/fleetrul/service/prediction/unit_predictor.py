@@ -127,19 +127,22 @@ class UnitPredictor:
             readings: dict[int, list[Reading]] = defaultdict(list)
             for unit_id, _, reading in read_spans(connection, spans):
                 readings[unit_id].append(reading)
-        left = {unit.name for unit in stale}
+        ready = []
         for replay, cached in starts:
             own = sorted(readings[replay.unit.id])
             with suppress(*MODEL_ERRORS, InputError):
                 if new := own[cached.readings > 0 :]:
                     cached = replay.updated(cached, new).cached
                 if cached.readings == replay.unit.life.readings:
-                    last = own[-1] if own else None
-                    assessment = _assessed(replay, cached, last, replay.predict(cached))
-                    self.cache.keep(assessment, cached)
-                    left.remove(replay.unit.name)
+                    ready.append((replay, cached, own[-1] if own else None, replay.settled(cached)))
             if give_way():
                 break
+        left = {unit.name for unit in stale}
+        with suppress(*MODEL_ERRORS):
+            predictions = found.model.predict_many([state for *_, state in ready]) if ready else []
+            for (replay, cached, last, _), prediction in zip(ready, predictions, strict=True):
+                self.cache.keep(_assessed(replay, cached, last, prediction), cached)
+                left.remove(replay.unit.name)
         return sorted(left)
 
     def _starts(
