@@ -201,5 +201,8 @@ def latest_reports(
     """`last_seen` and `silent_after` of the running units that reported last, latest first."""
     columns = risk_curves.c
     query = select(columns.last_seen, columns.silent_after).filter_by(fleet_id=fleet.id)
-    query = query.where(columns.last_seen.is_not(None)).order_by(columns.last_seen.desc())
+    # A renewal is no sign that the feed is alive. As a subquery, this leaves the index in charge.
+    readings = select(units.c.readings).where(units.c.id == columns.unit_id).scalar_subquery()
+    query = query.where(columns.last_seen.is_not(None), readings > 0)
+    query = query.order_by(columns.last_seen.desc())
     return [(seen, silent) for seen, silent in connection.execute(query.limit(most))]

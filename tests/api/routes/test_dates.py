@@ -126,6 +126,16 @@ def test_an_old_export_is_shown_as_of_its_last_data(fleet):
     assert fleet.get("/forecast", within=1, at=stamp(time.time()))["expected"] > 2.9
 
 
+def test_a_renewed_unit_counts_from_its_renewal_until_it_reports(fleet):
+    load(fleet, a=ending(YOUNG, 5000), b=ending(YOUNG, 5000))
+    renewed = round(time.time())
+    fleet.event("a", "renewed", time=stamp(renewed))
+    assert fleet.rul("a")["last_seen"] == stamp(renewed)
+    page = fleet.get("/units")
+    assert (page["feed"]["stopped"], "dates" in by_name(page)["a"]) == (True, True)
+    assert "silent" in codes(fleet.rul("a", at=stamp(renewed + 1000 * HOUR)))
+
+
 def test_a_fleet_with_ages_has_no_clock(fleet):
     fleet.send("a", YOUNG)
     page = fleet.get("/units", at="2030-01-01")

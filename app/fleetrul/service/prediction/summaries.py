@@ -38,6 +38,7 @@ _USAGE_IGNORED = Notice(
 class Assessment:
     """A unit's prediction. `unknown` is about sensors in its last reading that the model lacks.
 
+    `renewed` is when the life began, if it has timestamps but no reading yet.
     Silence is judged at `now`, if that is set. `usage` replaces the unit's recent hours a day.
     """
 
@@ -46,6 +47,7 @@ class Assessment:
     prediction: Prediction
     unknown: tuple[Notice, ...]
     activity: Array = field(default_factory=NO_ACTIVITY.copy)
+    renewed: float | None = None
     now: float | None = None
     usage: float | None = None
 
@@ -55,8 +57,10 @@ class Assessment:
 
     @cached_property
     def calendar(self) -> Calendar | None:
-        model, age = self.found.model, self.prediction.time
-        return calendar_of(model, self.unit.life, age, self.activity, self.usage)
+        model, life, age = self.found.model, self.unit.life, self.prediction.time
+        if self.renewed is not None and life.start is None:
+            life = replace(life, start=self.renewed)
+        return calendar_of(model, life, age, self.activity, self.usage)
 
     @cached_property
     def calendar_rul(self) -> RulDistribution:
