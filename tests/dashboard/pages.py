@@ -1,6 +1,7 @@
 """Finding the parts of a page as a user would, by their names."""
 
 import re
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -19,6 +20,12 @@ def stat(page, label):
 
 def card(page, title):
     return page.get_by_role("region", name=title, exact=True)
+
+
+def day(moment):
+    """As the page writes it, but for September's fourth letter."""
+    local = moment.astimezone(ZoneInfo(TIME_ZONE))
+    return re.compile(rf"\b{local.day} {local:%b}t? {local.year}")
 
 
 def assert_shows(locator, value):

@@ -16,6 +16,7 @@ from tests.dashboard.pages import (
     card,
     confirm,
     cut_off,
+    day,
     listed,
     stat,
 )
@@ -45,12 +46,6 @@ def service(demo):
 @pytest.fixture
 def visit(page, demo):
     return lambda place="", fleet="pumps": page.goto(f"{demo.url}/#/fleets/{fleet}{place}")
-
-
-def day(moment):
-    """As the page writes it, but for September's fourth letter."""
-    local = moment.astimezone(ZoneInfo(TIME_ZONE))
-    return re.compile(rf"\b{local.day} {local:%b}t? {local.year}")
 
 
 def by_risk(service, **filters):

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
 import numpy as np
@@ -26,10 +27,12 @@ from tests.dashboard.pages import (
     card,
     confirm,
     cut_off,
+    day,
     listed,
     rewrite,
     stat,
 )
+from tests.methods.native.test_onset import bearing
 from tests.servers import Server
 
 FLEET = Simulation(units=24, modes=2, life=50)
@@ -344,6 +347,39 @@ def test_a_young_fleet_with_attributes_and_no_sensors(page, server):
     expect(scores).not_to_contain_text("RMSE")
     ratios = card(page, "What the method learned").get_by_role("rowheader")
     expect(ratios).to_have_text(list(makes))
+
+
+def test_the_onset_of_wear_is_marked_and_can_raise_an_alert(page, server):
+    histories = Histories(
+        ("vibration", "temp"),
+        tuple(bearing(n)[0] for n in range(12)),
+        layout=Layout(time_unit="days"),
+    )
+    life, onset = bearing(100)
+    worn, start = life.until(onset + 12), datetime(2020, 1, 1, tzinfo=UTC)
+    rows = zip(worn.times.tolist(), worn.values[:, 0].tolist(), strict=True)
+    with Client(server.url, "bearings") as client:
+        client.upload_model(dump_model(train_model(histories, TrainingOptions("onset", folds=0))))
+        client.post(
+            "b",
+            [
+                {
+                    "time": start + timedelta(age),
+                    "start": start,
+                    "sensors": {"vibration": value, "temp": 40},
+                }
+                for age, value in rows
+            ],
+        )
+        began = client.rul("b").dates.onset
+    page.goto(f"{server.url}/#/fleets/bearings/units/b")
+    expect(card(page, "Health index").get_by_text("Wear began about")).to_contain_text(day(began))
+    page.get_by_role("link", name="Alerts").click()
+    page.get_by_role("button", name="Add a rule").click()
+    page.get_by_label("Alert when a unit").select_option("Begins to wear")
+    confirm(page, "Add", name="early")
+    expect(card(page, "Rules")).to_contain_text("has begun to wear")
+    expect(card(page, "Inbox").get_by_role("link")).to_have_text(["b"])
 
 
 def test_an_unknown_unit_is_explained(page, visit, errors):

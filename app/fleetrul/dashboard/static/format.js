@@ -64,6 +64,12 @@ export const lifeLeft = ({ rul, more_than: least, time }) =>
 export const failureDate = (dates) =>
   dates.more_than ? `after ${date(dates.more_than)}` : dateFormat(dates)(dates.median);
 
+/** When a unit's wear began, if the model says so. */
+export const wearBegan = ({ onset, dates }) =>
+  onset == null
+    ? null
+    : `Wear began ${dates?.onset ? `about ${date(dates.onset)}` : `at about age ${number(onset)}`}`;
+
 /** The 90% interval of the remaining life, which has no upper end if the median has no value. */
 export const lifeRange = ({ rul, more_than: least, time }) =>
   least == null

@@ -6,8 +6,11 @@ import { DANGER, DASHED, MODEL, band, chart, landmark, line } from "./frame.js";
 const DOTTED = "2 3";
 const PREDICTED = "var(--series-2)";
 
-/** `health` is the service's answer, and `rul` the remaining life that the page's headline gives. */
-export function healthChart(health, rul, measure) {
+/**
+ * `health` is the service's answer, and `rul` the remaining life that the page's headline gives.
+ * `onset` is the {age, label} at which wear began. Either may be null.
+ */
+export function healthChart(health, rul, onset, measure) {
   const { name, rising, time, times, index, forecast, threshold } = health;
   const past = times.map((time, n) => ({ time, index: index[n] }));
   const ahead = forecast.times.map((time, n) => ({
@@ -27,6 +30,8 @@ export function healthChart(health, rul, measure) {
   const span = high - low || 1;
   const domain = [low - span * (rising ? 0.1 : 0.15), high + span * (rising ? 0.15 : 0.04)];
   const failure = { x1: time + rul?.lower, x2: time + rul?.upper, x: time + rul?.median };
+  const late = onset?.age > (times[0] + (forecast.times.at(-1) ?? time)) / 2;
+  const inward = late ? { textAnchor: "end", dx: -5 } : { textAnchor: "start", dx: 5 };
   const alongAxis = { frameAnchor: "bottom", dy: -6 };
 
   return chart({
@@ -42,6 +47,13 @@ export function healthChart(health, rul, measure) {
         Plot.ruleY([threshold.mean], { stroke: DANGER, strokeWidth: 1.5, strokeDasharray: DOTTED }),
       ],
       landmark(time, "Last reading"),
+      onset &&
+        landmark(onset.age, onset.label, {
+          colour: "currentColor",
+          dy: 6,
+          stroke: "var(--surface)",
+          ...inward,
+        }),
       band(ahead, { x: "time", y1: "lower", y2: "upper", colour: MODEL, clip: true }),
       line(ahead, { ...position, colour: MODEL, dash: DASHED, clip: true }),
       line(past, { ...position, colour: MODEL, strokeWidth: 1.5 }),

@@ -9,7 +9,7 @@ import { fleetPath } from "../../places.js";
 import { card, menu, note, table, text } from "../../widgets.js";
 import { DUE } from "../urgency.js";
 
-export function rulesCard({ fleet, signal, ask, period }) {
+export function rulesCard({ fleet, signal, ask, period, model }) {
   const feed = new Feed(signal, () => ask("alert-rules"));
   const path = (name) => `${fleetPath(fleet)}/alert-rules/${encodeURIComponent(name)}`;
   const removal = ({ name }) =>
@@ -21,7 +21,7 @@ export function rulesCard({ fleet, signal, ask, period }) {
     }));
   const addition = action("Add a rule", { scope: "admin" }, () => ({
     title: "Add an alert rule",
-    fields: ruleFields(period),
+    fields: ruleFields(period, model.card),
     confirm: "Add",
     submit(values) {
       const name = values.name.trim();
@@ -49,7 +49,8 @@ export function rulesCard({ fleet, signal, ask, period }) {
   );
 }
 
-function condition({ within, probability, silent_for: silence }, period) {
+function condition({ within, probability, silent_for: silence, onset }, period) {
+  if (onset) return "has begun to wear";
   if (within != null) {
     return `has a chance of ${measured(100 * probability)}% or more of failing within ${period.inWords(within)}`;
   }
@@ -58,7 +59,7 @@ function condition({ within, probability, silent_for: silence }, period) {
     : `is silent for ${period.inWords(silence)}`;
 }
 
-function ruleFields(period) {
+function ruleFields(period, { method, details }) {
   const amount = (name, attributes) =>
     h("input", { name, type: "number", step: "any", min: 0, ...attributes });
   const groups = {
@@ -85,19 +86,22 @@ function ruleFields(period) {
   choose("risk");
   const kinds = [
     ["risk", "Is likely to fail"],
-    ["silence", "Stops reporting"],
-  ];
+    period.dated && ["silence", "Stops reporting"],
+    (method === "onset" || details.members?.onset) && ["onset", "Begins to wear"],
+  ].filter(Boolean);
   return [
     field(
       "Name",
       h("input", { name: "name", required: true, pattern: ".*[^\\s.].*", autocomplete: "off" }),
     ),
-    period.dated && field("Alert when a unit", menu(null, kinds, "risk", choose)),
+    kinds.length > 1 &&
+      field("Alert when a unit", menu(null, kinds, "risk", choose, { name: "kind" })),
     sets,
   ];
 }
 
-function ruleFrom({ chance, within, silence }, { scale }) {
-  if (within) return { within: within * scale, probability: chance / 100 };
+function ruleFrom({ kind = "risk", chance, within, silence }, { scale }) {
+  if (kind === "onset") return { onset: true };
+  if (kind === "risk") return { within: within * scale, probability: chance / 100 };
   return silence ? { silent_for: silence * scale } : { silent: true };
 }

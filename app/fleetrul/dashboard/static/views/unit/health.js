@@ -1,7 +1,7 @@
 // A unit's health index, and whether it tells the same story as the predicted remaining life.
 
 import { healthChart } from "../../charts/health.js";
-import { ahead } from "../../format.js";
+import { ahead, wearBegan } from "../../format.js";
 import { note, notice } from "../../widgets.js";
 
 // The index agrees with the prediction if it reaches the threshold no further from the median
@@ -21,8 +21,9 @@ const WHY =
 export function healthContent({ prediction, ...health }, measure) {
   const running = health.status === "running";
   const rul = running && prediction.more_than == null ? prediction.rul : null;
+  const label = wearBegan(prediction);
   return [
-    healthChart(health, rul, measure),
+    healthChart(health, rul, label && { age: prediction.onset, label }, measure),
     health.name === HAZARD && note(ABOUT_HAZARD),
     running &&
       !rul &&

@@ -13,6 +13,7 @@ import {
   number,
   percent,
   plural,
+  wearBegan,
 } from "../../format.js";
 import { notice, stat, warnings } from "../../widgets.js";
 import { alertStatus } from "../alerts/page.js";
@@ -44,6 +45,8 @@ export function summary(prediction, { measure, period }) {
   ];
   return [
     warnings(prediction.warnings),
+    prediction.onset != null &&
+      notice(`${wearBegan(prediction)}.`, "Until then the readings were steady.", "plain"),
     h("div", { class: "stats" }, status === "running" && forecast, age),
   ];
 }
