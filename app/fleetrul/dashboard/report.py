@@ -15,7 +15,7 @@ from fleetrul.evaluation.metrics import Outcomes
 from fleetrul.evaluation.replay import Replay
 from fleetrul.evaluation.tables import evaluation_tables, number, percent
 
-_MOST_POINTS = 800
+_MOST_POINTS = 800  # More would only hide each other in the scatter plot.
 _EXAMPLES = {"Best": 0.0, "Typical": 0.5, "Worse than most": 0.8, "Worst": 1.0}
 _RELATIVE_IMPORT = re.compile(r'(?<=from ")\.[^"]+')
 

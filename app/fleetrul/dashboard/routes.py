@@ -8,6 +8,7 @@ from starlette.staticfiles import StaticFiles
 
 STATIC = Path(__file__).parent / "static"
 
+# The hash of the one inline style sheet that Observable Plot adds to each chart.
 _PLOT_STYLE = "'sha256-+TfQir1nvDucAdvE6XUQBt4ayUjpAWkbw2kCdSfekHM='"
 _HEADERS = {
     "Content-Security-Policy": (

@@ -37,7 +37,7 @@ function openDialog({ title, explanation, fields, confirm, submit }) {
       await submit(Object.fromEntries(new FormData(event.target)));
       dialog.close();
     } catch (error) {
-      const outcome = error.passing ? "This may not have been saved." : "Nothing was changed.";
+      const outcome = error.transient ? "This may not have been saved." : "Nothing was changed.";
       fill(problem, notice(outcome, error.message, "error"));
     }
     button.disabled = false;

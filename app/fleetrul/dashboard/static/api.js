@@ -1,7 +1,7 @@
 // Requests to the service. The key is kept for this tab only.
 
 import { h } from "./dom.js";
-import { withQuery } from "./places.js";
+import { withQuery } from "./addresses.js";
 
 const STORED = "fleetrul.key";
 const SCOPES = ["read", "write", "admin"]; // Each includes those before it.
@@ -15,11 +15,11 @@ export const hasKey = () => sessionStorage.getItem(STORED) !== null;
 export const useKey = (key) => sessionStorage.setItem(STORED, key);
 export const forgetKey = () => sessionStorage.removeItem(STORED);
 
-/** A request that failed. It is `passing` if the service was down or busy. */
-export class Refusal extends Error {
+/** A request that failed. It is `transient` if the service was down or busy. */
+export class RequestError extends Error {
   constructor(message, status = 0) {
     super(message);
-    this.passing = status === 0 || status >= 502;
+    this.transient = status === 0 || status >= 502;
   }
 }
 
@@ -55,11 +55,14 @@ async function request(path, query, { headers = {}, ...options } = {}) {
   if (hasKey()) headers.Authorization = `Bearer ${sessionStorage.getItem(STORED)}`;
   const response = await fetch(withQuery(`v1/${path}`, query), { headers, ...options }).catch(
     () => {
-      throw new Refusal("The service is not answering.");
+      throw new RequestError("The service is not answering.");
     },
   );
   if (response.ok) return response;
   if (response.status === 401) service.dispatchEvent(new Event("locked"));
   const problem = await response.json().catch(() => ({}));
-  throw new Refusal(problem.detail ?? `The service answered ${response.status}.`, response.status);
+  throw new RequestError(
+    problem.detail ?? `The service answered ${response.status}.`,
+    response.status,
+  );
 }

@@ -2,9 +2,15 @@
 
 import { forgetKey, get, hasKey, learnScope, service } from "./api.js";
 import { fill, h } from "./dom.js";
-import { Feed, QUIETLY, togglePause } from "./feed.js";
+import { LiveQuery, QUIETLY, togglePause } from "./live-query.js";
 import { measureOf, measured } from "./format.js";
-import { currentPlace, alertsPlace, fleetPath, fleetPlace, modelPlace } from "./places.js";
+import {
+  currentAddress,
+  alertsAddress,
+  fleetPath,
+  fleetAddress,
+  modelAddress,
+} from "./addresses.js";
 import { PlanningPeriod, Preferences } from "./preferences.js";
 import { applyTheme, toggleTheme } from "./theme.js";
 import { alertsView } from "./views/alerts/page.js";
@@ -16,7 +22,7 @@ import { unitView } from "./views/unit/page.js";
 import { badge, menu, notice } from "./widgets.js";
 
 const VIEWS = { fleet: fleetView, unit: unitView, alerts: alertsView, model: modelView };
-const RETRY = 2000;
+const RETRY = 2000; // Milliseconds before a page that could not load is tried again.
 
 const main = document.querySelector("main");
 const element = (id) => document.getElementById(id);
@@ -31,12 +37,12 @@ function connect() {
   fleets = null;
   element("forget").hidden = !hasKey();
   const { signal } = session;
-  const feed = new Feed(signal, () => get("fleets", {}, signal));
+  const live = new LiveQuery(signal, () => get("fleets", {}, signal));
   const models = (list) =>
     JSON.stringify(
       list?.map((fleet) => [fleet.name, fleet.model, fleet.versions, fleet.units > 0]),
     );
-  feed.listen(
+  live.listen(
     ({ items }) => {
       element("offline").hidden = true;
       const changed = models(items) !== models(fleets);
@@ -44,8 +50,8 @@ function connect() {
       if (changed) open();
     },
     (error) => {
-      element("offline").hidden = !error.passing;
-      if (error.passing) return;
+      element("offline").hidden = !error.transient;
+      if (error.transient) return;
       fleets = null;
       visit.abort();
       fill(main, problem(error.message));
@@ -57,11 +63,11 @@ async function open() {
   if (!fleets) return;
   visit = restart(visit);
   const { signal } = visit;
-  const place = currentPlace();
-  const fleet = place.fleet ? fleets.find(({ name }) => name === place.fleet) : fleets[0];
-  fill(element("navigation"), fleet && navigation(fleet, place.view, signal));
-  const content = await viewOf(fleet, place, signal).catch((error) => {
-    if (error.passing) setTimeout(() => signal.aborted || open(), RETRY);
+  const address = currentAddress();
+  const fleet = address.fleet ? fleets.find(({ name }) => name === address.fleet) : fleets[0];
+  fill(element("navigation"), fleet && navigation(fleet, address.view, signal));
+  const content = await viewOf(fleet, address, signal).catch((error) => {
+    if (error.transient) setTimeout(() => signal.aborted || open(), RETRY);
     return problem(error.message);
   });
   if (signal.aborted) return;
@@ -69,19 +75,20 @@ async function open() {
   document.title = `${main.querySelector("h1").textContent} · fleetrul`;
 }
 
-async function viewOf(fleet, place, signal) {
+async function viewOf(fleet, address, signal) {
   if (!fleets.length) return noFleets();
-  if (!fleet) return problem(`There is no fleet "${place.fleet}".`);
-  const version = (place.view === "model" && Number(place.query.version)) || fleet.model?.version;
+  if (!fleet) return problem(`There is no fleet "${address.fleet}".`);
+  const version =
+    (address.view === "model" && Number(address.query.version)) || fleet.model?.version;
   await learnScope(signal);
   if (!version) return noActiveModel(fleet);
   const ask = (route, query) => get(`${fleetPath(fleet.name)}/${route}`, query, signal);
   const askClock = () => ask("units", { limit: 1, sort: "unit" });
   const [model, first] = await Promise.all([ask(`models/${version}`), fleet.model && askClock()]);
-  const clock = fleet.model && new Feed(signal, askClock);
+  const clock = fleet.model && new LiveQuery(signal, askClock);
   const preferences = new Preferences(fleet.name);
-  const view = VIEWS[place.view]({
-    ...place,
+  const view = VIEWS[address.view]({
+    ...address,
     fleet: fleet.name,
     signal,
     ask,
@@ -98,21 +105,21 @@ async function viewOf(fleet, place, signal) {
 const stoppedFeed = ({ feed }) => feed?.stopped && notice("The feed has stopped.", feed.message);
 
 function navigation(fleet, view, signal) {
-  const placeOf = { model: modelPlace, alerts: alertsPlace }[view] ?? fleetPlace;
+  const addressOf = { model: modelAddress, alerts: alertsAddress }[view] ?? fleetAddress;
   const query = { acknowledged: false, limit: 1 };
-  const alerts = new Feed(signal, () => get(`${fleetPath(fleet.name)}/alerts`, query, signal));
+  const alerts = new LiveQuery(signal, () => get(`${fleetPath(fleet.name)}/alerts`, query, signal));
   const unread = alerts.show(({ total }) => total > 0 && badge(measured(total), "danger"), {
     class: "count",
     ...QUIETLY,
   });
   const tab = (name, href, current) => h("a", { href, "aria-current": current && "page" }, name);
   const names = fleets.map(({ name }) => [name, name]);
-  const chooser = menu("Fleet", names, fleet.name, (name) => (location.hash = placeOf(name)));
+  const chooser = menu("Fleet", names, fleet.name, (name) => (location.hash = addressOf(name)));
   return [
     fleets.length > 1 && chooser,
-    tab("Fleet", fleetPlace(fleet.name), view === "fleet"),
-    tab(["Alerts", unread], alertsPlace(fleet.name), view === "alerts"),
-    tab("Model", modelPlace(fleet.name), view === "model"),
+    tab("Fleet", fleetAddress(fleet.name), view === "fleet"),
+    tab(["Alerts", unread], alertsAddress(fleet.name), view === "alerts"),
+    tab("Model", modelAddress(fleet.name), view === "model"),
   ];
 }
 

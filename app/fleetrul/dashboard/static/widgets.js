@@ -15,7 +15,7 @@ export const warnings = (cautions) => cautions.map(({ message }) => notice("Warn
 export const badge = (text, tone = "") => h("span", { class: `badge ${tone}` }, text);
 
 /** A warning's code in words. */
-export const spoken = (code) => code.replaceAll("_", " ");
+export const withSpaces = (code) => code.replaceAll("_", " ");
 
 export const heading = (title, subtitle, ...tools) =>
   h("div", { class: "title" }, h("div", {}, h("h1", {}, title), subtitle), tools);

@@ -1,7 +1,7 @@
 // The charts of an evaluation report.
 
 import { measured, number, percent, tick } from "../format.js";
-import { DANGER, MODEL, QUIET, chart, line, seriesStyle } from "./frame.js";
+import { DANGER, MODEL, MUTED, chart, line, seriesStyle } from "./frame.js";
 
 const HEIGHT = 320;
 
@@ -23,7 +23,7 @@ export function agreementChart(points, measure) {
           [0, 0],
           [top, top],
         ],
-        { stroke: QUIET, strokeWidth: 1 },
+        { stroke: MUTED, strokeWidth: 1 },
       ),
       few ? Plot.ruleX(points, { ...interval, stroke: MODEL, strokeOpacity: 0.25 }) : null,
       Plot.dot(points.filter(held), { ...position, fill: MODEL, r: 2.6, opacity: few ? 1 : 0.5 }),

@@ -1,7 +1,7 @@
 // How often intervals held the truth, against how often they claimed to.
 
 import { percent } from "../format.js";
-import { QUIET, chart, line, seriesStyle } from "./frame.js";
+import { MUTED, chart, line, seriesStyle } from "./frame.js";
 
 /** `curves` are {label, points}, and each point is {level, coverage}. */
 export function calibrationChart(curves, height) {
@@ -23,7 +23,7 @@ export function calibrationChart(curves, height) {
           [0, 0],
           [1, 1],
         ],
-        { stroke: QUIET, strokeWidth: 1 },
+        { stroke: MUTED, strokeWidth: 1 },
       ),
       curves.map(({ points }, n) => [
         line(points, { ...position, ...seriesStyle(n) }),
@@ -33,7 +33,7 @@ export function calibrationChart(curves, height) {
     tooltip: { points, ...position, scattered: true, lines: (p) => [said(p)] },
     legend: [
       ...curves.map(({ label }, n) => ({ label, ...seriesStyle(n) })),
-      { label: "Perfect", colour: QUIET, shape: "hairline" },
+      { label: "Perfect", colour: MUTED, shape: "hairline" },
     ],
   });
 }

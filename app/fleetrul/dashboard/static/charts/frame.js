@@ -6,7 +6,7 @@ import { addTooltip } from "./tooltip.js";
 
 export const MODEL = "var(--series-1)";
 export const DANGER = "var(--danger)";
-export const QUIET = "var(--muted)";
+export const MUTED = "var(--muted)";
 export const DASHED = "6 4";
 
 const NARROWEST = 200;
@@ -56,7 +56,7 @@ export function legendOf(legend) {
 }
 
 /** A vertical line at `x`, named above the chart. */
-export const landmark = (x, label, { colour = QUIET, ...text } = {}) => [
+export const landmark = (x, label, { colour = MUTED, ...text } = {}) => [
   Plot.ruleX([x], { stroke: colour, strokeOpacity: 0.7 }),
   Plot.text([x], {
     x: Plot.identity,

@@ -1,7 +1,7 @@
 // One sensor's readings as they were sent, with idle time and events marked.
 
 import { EVENT_NAMES, capital, dateTime, measured } from "../format.js";
-import { DANGER, DASHED, MODEL, QUIET, chart } from "./frame.js";
+import { DANGER, DASHED, MODEL, MUTED, chart } from "./frame.js";
 
 const EVENT_STYLES = {
   failed: { colour: DANGER },
@@ -33,7 +33,7 @@ export function sensorChart(name, points, { idle, events, domain, withIdle, meas
       : { domain, label: `Age (${measure})` },
     y: { label: null, ticks: 4, nice: true },
     marks: [
-      Plot.rectX(idle, { x1: "start", x2: "end", fill: QUIET, fillOpacity: 0.16 }),
+      Plot.rectX(idle, { x1: "start", x2: "end", fill: MUTED, fillOpacity: 0.16 }),
       Object.entries(EVENT_STYLES).map(([type, { colour, dash }]) =>
         Plot.ruleX(
           events.filter((event) => event.type === type),
@@ -61,7 +61,7 @@ export function sensorChart(name, points, { idle, events, domain, withIdle, meas
 
 /** The entries of a legend for these charts. */
 export const sensorLegend = ({ idle, events }) => [
-  idle.length > 0 && { label: "Idle", colour: QUIET, shape: "band" },
+  idle.length > 0 && { label: "Idle", colour: MUTED, shape: "band" },
   ...Object.entries(EVENT_STYLES)
     .filter(([type]) => events.some((event) => event.type === type))
     .map(([type, style]) => ({ label: capital(EVENT_NAMES[type]), ...style })),

@@ -1,7 +1,7 @@
 // What to do next, when there is nothing to show yet.
 
 import { h } from "../dom.js";
-import { fleetPath } from "../places.js";
+import { fleetPath } from "../addresses.js";
 import { note } from "../widgets.js";
 import { activation } from "./model/page.js";
 

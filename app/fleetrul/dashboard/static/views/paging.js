@@ -1,33 +1,33 @@
 // A list that the service gives a page at a time.
 
 import { fill, h } from "../dom.js";
-import { Feed } from "../feed.js";
+import { LiveQuery } from "../live-query.js";
 import { measured, plural } from "../format.js";
 
 const PAGE_SIZE = 20;
 
 /**
- * The `feed` of the present page, the `pager` that turns it, and `restart`, which returns to the
- * first page. `load` takes the query for a page. `noun` names what is listed.
+ * The `live` query of the present page, the `pager` that turns it, and `restart`, which returns to
+ * the first page. `load` takes the query for a page. `noun` names what is listed.
  */
 export function paged(signal, noun, load) {
   let cursors = [];
-  const feed = new Feed(signal, async () => {
+  const live = new LiveQuery(signal, async () => {
     const skipped = cursors.length * PAGE_SIZE;
     return { ...(await load({ limit: PAGE_SIZE, cursor: cursors.at(-1) })), skipped };
   });
   const turnTo = (pages) => {
     cursors = pages;
-    feed.refresh();
+    live.refresh();
   };
   const button = (label, onclick) => h("button", { type: "button", onclick }, label);
   const previous = button("Previous", () => turnTo(cursors.slice(0, -1)));
   const following = button("Next", () => {
-    if (cursors.at(-1) !== feed.latest.next) turnTo([...cursors, feed.latest.next]);
+    if (cursors.at(-1) !== live.latest.next) turnTo([...cursors, live.latest.next]);
   });
   const position = h("span", { class: "note" });
   const pager = h("div", { class: "toolbar pager", hidden: true }, position, previous, following);
-  feed.listen(({ items, next, skipped, total, trailing, stale_units: stale }) => {
+  live.listen(({ items, next, skipped, total, trailing, stale_units: stale }) => {
     pager.hidden = !items.length && !skipped;
     previous.disabled = skipped === 0;
     following.disabled = next == null;
@@ -39,5 +39,5 @@ export function paged(signal, noun, load) {
         ` Catching up: ${plural(stale, "unit")} still to refresh, so the order may change.`,
     );
   });
-  return { feed, pager, restart: () => turnTo([]) };
+  return { live, pager, restart: () => turnTo([]) };
 }

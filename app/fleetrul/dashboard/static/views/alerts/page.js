@@ -4,8 +4,8 @@ import { action, field } from "../../actions.js";
 import { send } from "../../api.js";
 import { h } from "../../dom.js";
 import { dateTime } from "../../format.js";
-import { alertsPlace, fleetPath, unitPlace } from "../../places.js";
-import { badge, card, grid, heading, menu, note, spoken, table, text } from "../../widgets.js";
+import { alertsAddress, fleetPath, unitAddress } from "../../addresses.js";
+import { badge, card, grid, heading, menu, note, withSpaces, table, text } from "../../widgets.js";
 import { paged } from "../paging.js";
 import { rulesCard } from "./rules.js";
 
@@ -22,18 +22,18 @@ const SELECTIONS = {
 export function alertsView(context) {
   const { fleet, signal, ask, query } = context;
   let show = Object.hasOwn(SELECTIONS, query.show) ? query.show : "open";
-  const { feed, pager, restart } = paged(signal, "alert", async (page) => {
+  const { live, pager, restart } = paged(signal, "alert", async (page) => {
     const { query, empty } = SELECTIONS[show];
     return { ...(await ask("alerts", { ...query, ...page })), empty };
   });
   const choices = Object.entries(SELECTIONS).map(([value, { name }]) => [value, name]);
   const chooser = menu("Show", choices, show, (value) => {
     show = value;
-    history.replaceState(null, "", alertsPlace(fleet, { show }));
+    history.replaceState(null, "", alertsAddress(fleet, { show }));
     restart();
   });
   const columns = [
-    text("Unit", ({ unit }) => h("a", { class: "unit", href: unitPlace(fleet, unit) }, unit)),
+    text("Unit", ({ unit }) => h("a", { class: "unit", href: unitAddress(fleet, unit) }, unit)),
     text("Alert", ({ message }) => message),
     text("Rule", ({ rule }) => rule),
     text("Opened", ({ opened }) => dateTime(opened)),
@@ -50,7 +50,7 @@ export function alertsView(context) {
         "Inbox",
         null,
         h("div", { class: "toolbar" }, chooser),
-        feed.show(({ items, empty }) =>
+        live.show(({ items, empty }) =>
           items.length ? table("Alerts", columns, items) : note(empty),
         ),
         pager,
@@ -68,7 +68,7 @@ export function alertStatus(alert) {
     badge(
       status === "open"
         ? "Acknowledged"
-        : `Closed: ${reason === "renewed" ? "repaired" : spoken(reason)}`,
+        : `Closed: ${reason === "renewed" ? "repaired" : withSpaces(reason)}`,
     ),
     " ",
     h("span", { class: "note" }, dateTime(closed ?? acknowledged)),

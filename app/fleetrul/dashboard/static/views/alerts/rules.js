@@ -1,16 +1,16 @@
 // The rules that raise a fleet's alerts.
 
 import { action, field } from "../../actions.js";
-import { Refusal, send } from "../../api.js";
+import { RequestError, send } from "../../api.js";
 import { h } from "../../dom.js";
-import { Feed } from "../../feed.js";
+import { LiveQuery } from "../../live-query.js";
 import { measured } from "../../format.js";
-import { fleetPath } from "../../places.js";
+import { fleetPath } from "../../addresses.js";
 import { card, menu, note, table, text } from "../../widgets.js";
 import { DUE } from "../urgency.js";
 
 export function rulesCard({ fleet, signal, ask, period, model }) {
-  const feed = new Feed(signal, () => ask("alert-rules"));
+  const live = new LiveQuery(signal, () => ask("alert-rules"));
   const path = (name) => `${fleetPath(fleet)}/alert-rules/${encodeURIComponent(name)}`;
   const removal = ({ name }) =>
     action("Delete", { scope: "admin", "aria-label": `Delete ${name}` }, () => ({
@@ -25,8 +25,8 @@ export function rulesCard({ fleet, signal, ask, period, model }) {
     confirm: "Add",
     submit(values) {
       const name = values.name.trim();
-      if (feed.latest?.items.some((rule) => rule.name === name)) {
-        throw new Refusal("A rule has this name already.", 409);
+      if (live.latest?.items.some((rule) => rule.name === name)) {
+        throw new RequestError("A rule has this name already.", 409);
       }
       return send("PUT", path(name), { body: ruleFrom(values, period) });
     },
@@ -40,7 +40,7 @@ export function rulesCard({ fleet, signal, ask, period, model }) {
     "whole",
     "Rules",
     null,
-    feed.show(({ items }) =>
+    live.show(({ items }) =>
       items.length
         ? table("Rules", columns, items)
         : note("There are no rules, so nothing raises an alert."),

@@ -2,9 +2,9 @@
 
 import { forecastChart } from "../../charts/forecast.js";
 import { h } from "../../dom.js";
-import { Feed, QUIETLY } from "../../feed.js";
+import { LiveQuery, QUIETLY } from "../../live-query.js";
 import { capital, measured, percent } from "../../format.js";
-import { fleetPlace } from "../../places.js";
+import { fleetAddress } from "../../addresses.js";
 import { card, figure, folded, menu, modeName, note, stat, table, text } from "../../widgets.js";
 
 const MOST_GROUPS = 100; // An attribute with more values, such as a serial number, makes no groups.
@@ -22,14 +22,14 @@ export function forecastCard(context, chosen, choose) {
   const { attribute } = chosen;
   const isOpen = (name) => !attribute.some((filter) => filter.startsWith(`${name}=`));
   let names = [];
-  const feed = new Feed(signal, async () => {
+  const live = new LiveQuery(signal, async () => {
     if (!names.length) names = groupable((await ask("attributes")).items);
     const by = names.includes(chosen.group) ? chosen.group : (names.find(isOpen) ?? names[0]);
     return { ...(await ask("forecast", { within: period.within, attribute, group_by: by })), by };
   });
   const regroup = (name) => {
     choose("group", name);
-    feed.refresh();
+    live.refresh();
   };
   const chooser = ({ by }) =>
     by &&
@@ -43,11 +43,11 @@ export function forecastCard(context, chosen, choose) {
     "narrow aside",
     "Expected failures",
     "Over the planning period, if no unit is repaired.",
-    feed.show((answer) => outlook(answer, context), { waiting: "Working it out…" }),
-    feed.show(chooser, QUIETLY),
-    feed.show((answer) => groupTable(answer, context), QUIETLY),
+    live.show((answer) => outlook(answer, context), { waiting: "Working it out…" }),
+    live.show(chooser, QUIETLY),
+    live.show((answer) => groupTable(answer, context), QUIETLY),
   );
-  return { feed, element };
+  return { live, element };
 }
 
 const range = ({ lower, upper }) => `${measured(lower)} to ${measured(upper)}`;
@@ -81,7 +81,7 @@ function groupTable({ groups, by }, { fleet, query }) {
       "a",
       {
         class: "unit",
-        href: fleetPlace(fleet, { attribute: [...others, `${by}=${value ?? ""}`] }),
+        href: fleetAddress(fleet, { attribute: [...others, `${by}=${value ?? ""}`] }),
       },
       value ?? "not given",
     );

@@ -2,8 +2,8 @@
 
 import { download } from "../../api.js";
 import { fill, h } from "../../dom.js";
-import { fleetPath } from "../../places.js";
-import { card, menu, note, spoken } from "../../widgets.js";
+import { fleetPath } from "../../addresses.js";
+import { card, menu, note, withSpaces } from "../../widgets.js";
 import { noUnits } from "../guidance.js";
 import { paged } from "../paging.js";
 import { unitTable } from "./table.js";
@@ -25,7 +25,7 @@ export function unitList(context, chosen, choose) {
       within: period.within,
     };
   };
-  const { feed, pager, restart } = paged(signal, "unit", (page) =>
+  const { live, pager, restart } = paged(signal, "unit", (page) =>
     ask("units", { ...query(), ...page }),
   );
   const filter = (name, value) => {
@@ -45,13 +45,13 @@ export function unitList(context, chosen, choose) {
   const tools = h(
     "div",
     { class: "toolbar", role: "search" },
-    controls(context, feed, chosen, filter),
+    controls(context, live, chosen, filter),
     h("button", { type: "button", onclick: exportAll }, "Export CSV"),
     exported,
   );
-  feed.listen(({ totals }) => (tools.hidden = totals.units === 0));
-  const rows = feed.show((page) => content(page, context));
-  return { feed, restart, element: card("wide", "Units by urgency", null, tools, rows, pager) };
+  live.listen(({ totals }) => (tools.hidden = totals.units === 0));
+  const rows = live.show((page) => content(page, context));
+  return { live, restart, element: card("wide", "Units by urgency", null, tools, rows, pager) };
 }
 
 function content(page, context) {
@@ -61,7 +61,7 @@ function content(page, context) {
     : note("No unit matches the search and filters.");
 }
 
-function controls({ modes }, feed, chosen, filter) {
+function controls({ modes }, live, chosen, filter) {
   const select = (name, label, choices) =>
     menu(label, choices, chosen[name], (value) => filter(name, value));
 
@@ -70,10 +70,10 @@ function controls({ modes }, feed, chosen, filter) {
     ["any", "With warnings"],
     ["none", "No warnings"],
   ]);
-  feed.listen(({ totals }) => {
+  live.listen(({ totals }) => {
     for (const code of [...Object.keys(totals.by_warning), chosen.warning ?? ""]) {
       if ([...warning.options].some(({ value }) => value === code)) continue;
-      warning.add(new Option(`Warning: ${spoken(code)}`, code, false, code === chosen.warning));
+      warning.add(new Option(`Warning: ${withSpaces(code)}`, code, false, code === chosen.warning));
     }
   });
 

@@ -1,10 +1,10 @@
 // The fleet: which units need attention, and how many failures to expect.
 
 import { h } from "../../dom.js";
-import { Feed, QUIETLY } from "../../feed.js";
+import { LiveQuery, QUIETLY } from "../../live-query.js";
 import { dateTime, measured } from "../../format.js";
-import { fleetPlace, modelPlace } from "../../places.js";
-import { grid, heading, note, spoken, stat } from "../../widgets.js";
+import { fleetAddress, modelAddress } from "../../addresses.js";
+import { grid, heading, note, withSpaces, stat } from "../../widgets.js";
 import { DUE } from "../urgency.js";
 import { expectedStat, forecastCard } from "./forecast.js";
 import { unitList } from "./list.js";
@@ -15,19 +15,19 @@ export function fleetView(context) {
   const chosen = { ...query };
   const choose = (name, value) => {
     chosen[name] = value;
-    if (!signal.aborted) history.replaceState(null, "", fleetPlace(fleet, chosen));
+    if (!signal.aborted) history.replaceState(null, "", fleetAddress(fleet, chosen));
   };
   const list = unitList(context, chosen, choose);
   const forecast = forecastCard(context, chosen, choose);
-  const counts = new Feed(signal, () => countUnits(context));
+  const counts = new LiveQuery(signal, () => countUnits(context));
 
-  const tile = (feed, render) => feed.show(render, { class: "tile", ...QUIETLY });
+  const tile = (live, render) => live.show(render, { class: "tile", ...QUIETLY });
   const modelLink = h(
     "a",
-    { href: modelPlace(fleet) },
+    { href: modelAddress(fleet) },
     `version ${model.version}, ${model.method}`,
   );
-  const counted = list.feed.show(
+  const counted = list.live.show(
     ({ as_of: clock }) =>
       note(
         "Predictions by model ",
@@ -44,7 +44,7 @@ export function fleetView(context) {
       [counted, narrowed(fleet, chosen)],
       period.field(() => {
         list.restart();
-        for (const feed of [counts, forecast.feed]) feed.refresh();
+        for (const live of [counts, forecast.live]) live.refresh();
       }),
     ),
     h(
@@ -54,7 +54,7 @@ export function fleetView(context) {
       tile(counts, ({ due, within }) =>
         stat("Due", measured(due), "", `likely to fail within ${period.inWords(within)}`),
       ),
-      tile(forecast.feed, expectedStat),
+      tile(forecast.live, expectedStat),
       tile(counts, (answer) => warned(answer, fleet, chosen)),
     ),
     grid(list.element, forecast.element),
@@ -88,7 +88,7 @@ async function countUnits({ ask, period: { within }, query: { attribute } }) {
 function narrowed(fleet, chosen) {
   const lift = (filter) => {
     const [, name, value] = filter.match(/([^=]*)=?(.*)/s);
-    const href = fleetPlace(fleet, { attribute: chosen.attribute.filter((f) => f !== filter) });
+    const href = fleetAddress(fleet, { attribute: chosen.attribute.filter((f) => f !== filter) });
     const label = `${name}: ${value || "not given"}`;
     return h("a", { class: "chip", href, "aria-label": `${label}. Remove this filter` }, label);
   };
@@ -108,11 +108,11 @@ function warned({ warned, silent, warnings = {} }, fleet, { attribute }) {
   const remark = silent
     ? h(
         "a",
-        { href: fleetPlace(fleet, { attribute, warning: "silent" }) },
+        { href: fleetAddress(fleet, { attribute, warning: "silent" }) },
         `${measured(silent)} silent`,
       )
     : warned
-      ? commonest && `most often: ${spoken(commonest)}`
+      ? commonest && `most often: ${withSpaces(commonest)}`
       : "none at present";
   return stat("With warnings", measured(warned), "", remark);
 }

@@ -12,8 +12,8 @@ import {
   measured,
   timesIn,
 } from "../../format.js";
-import { unitPlace } from "../../places.js";
-import { figure, modeName, note, spoken, table, text } from "../../widgets.js";
+import { unitAddress } from "../../addresses.js";
+import { figure, modeName, note, withSpaces, table, text } from "../../widgets.js";
 import { riskInWords, urgency } from "../urgency.js";
 
 const ATTRIBUTES_SHOWN = 3;
@@ -80,7 +80,7 @@ export function unitTable({ items, within, as_of: now }, { fleet, measure, modes
 function name({ unit, attributes }, fleet) {
   const values = Object.values(attributes).slice(0, ATTRIBUTES_SHOWN);
   return [
-    h("a", { class: "unit", href: unitPlace(fleet, unit) }, unit),
+    h("a", { class: "unit", href: unitAddress(fleet, unit) }, unit),
     values.length > 0 && h("span", { class: "note attributes" }, values.join(" · ")),
   ];
 }
@@ -97,7 +97,7 @@ const cautions = ({ unit, warnings, open_alerts: alerts }) => [
     h(
       "details",
       { class: "warning" },
-      h("summary", { "data-key": `${unit} ${code}` }, spoken(code)),
+      h("summary", { "data-key": `${unit} ${code}` }, withSpaces(code)),
       message,
     ),
   ),

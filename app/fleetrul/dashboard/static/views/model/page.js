@@ -4,9 +4,9 @@ import { action } from "../../actions.js";
 import { send } from "../../api.js";
 import { calibrationChart } from "../../charts/calibration.js";
 import { h } from "../../dom.js";
-import { Feed, QUIETLY } from "../../feed.js";
+import { LiveQuery, QUIETLY } from "../../live-query.js";
 import { dateTime, measured, number, percent, plural, timesIn } from "../../format.js";
-import { fleetPath, modelPlace } from "../../places.js";
+import { fleetPath, modelAddress } from "../../addresses.js";
 import {
   badge,
   card,
@@ -26,11 +26,11 @@ import { crossValidated, inService, lifeError, verdict } from "./scores.js";
 export function modelView(context) {
   const { fleet, signal, ask, model, measure } = context;
   const { summary, data, validation, notes } = model.card;
-  const service = new Feed(signal, () =>
+  const service = new LiveQuery(signal, () =>
     ask("accuracy", model.active ? {} : { version: model.version }),
   );
   const wholeLives = validation?.whole_lives ?? true;
-  const versions = new Feed(signal, () => ask("models"));
+  const versions = new LiveQuery(signal, () => ask("models"));
 
   return [
     heading(
@@ -144,7 +144,7 @@ function trainingData(data, measure) {
   ]);
 }
 
-/** With the feed of accuracy in `service`, that is drawn too. */
+/** With the live query of accuracy in `service`, that is drawn too. */
 function calibrationCard(validation, service) {
   const draw = (servicePoints = []) => {
     const curves = [
@@ -164,7 +164,7 @@ function versionTable(versions, fleet) {
   const overall = ({ card }) => card.validation?.whole_lives && card.validation.overall;
   const columns = [
     text("Version", ({ version }) =>
-      h("a", { href: modelPlace(fleet, version) }, `Version ${version}`),
+      h("a", { href: modelAddress(fleet, version) }, `Version ${version}`),
     ),
     text("Status", (version) => (version.active ? activity(version) : activation(version))),
     text("Method", ({ method }) => method),

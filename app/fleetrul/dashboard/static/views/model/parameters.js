@@ -4,7 +4,7 @@
 import { curveChart } from "../../charts/curve.js";
 import { h } from "../../dom.js";
 import { capital, significant } from "../../format.js";
-import { bar, facts, figure, spoken, table, text } from "../../widgets.js";
+import { bar, facts, figure, withSpaces, table, text } from "../../widgets.js";
 
 const FEWEST_FOR_A_CURVE = 5; // Fewer points are easier to read in a table.
 
@@ -29,7 +29,7 @@ function inWords(value) {
  * A list named `modes` has an entry for each of `modes`.
  */
 export function parameters(values, { names, attributes, modes }) {
-  const label = (key) => ([...names, ...attributes].includes(key) ? key : capital(spoken(key)));
+  const label = (key) => ([...names, ...attributes].includes(key) ? key : capital(withSpaces(key)));
 
   function entriesOf(key, value) {
     if (!Array.isArray(value)) return Object.entries(value);

@@ -2,7 +2,7 @@
 
 import { h } from "../../dom.js";
 import { measured, number, percent, plural } from "../../format.js";
-import { unitPlace } from "../../places.js";
+import { unitAddress } from "../../addresses.js";
 import { figure, grid, modeName, note, notice, table, text, warnings } from "../../widgets.js";
 
 const STAGES = { early: "First third", middle: "Middle third", late: "Last third" };
@@ -74,7 +74,7 @@ export function inService(answer, { fleet, modes }, wholeLives) {
   ]);
   const columns = [
     text("Latest failures", ({ unit }) =>
-      h("a", { class: "unit", href: unitPlace(fleet, unit) }, unit),
+      h("a", { class: "unit", href: unitAddress(fleet, unit) }, unit),
     ),
     figure("Age", ({ age }) => number(age)),
     modes.length > 1 && text("Predicted", ({ predicted_mode: mode }) => modeName(mode, modes)),

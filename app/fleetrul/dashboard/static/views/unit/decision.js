@@ -4,16 +4,16 @@ import { h } from "../../dom.js";
 import { chance, date, isNone, measured, number, percent } from "../../format.js";
 import { card, note } from "../../widgets.js";
 
-/** `follow` makes the feed of the service's decisions, from a function that gives the query. */
+/** `follow` makes the live query of decisions, from a function that gives the query. */
 export function decisionCard({ measure, preferences, period, now }, follow) {
-  const feed = follow(() => ({
+  const live = follow(() => ({
     risk: preferences.get("risk") / 100,
     planned_cost: preferences.get("planned"),
     unplanned_cost: preferences.get("unplanned"),
   }));
-  const field = (name, options) => preferences.field(name, options, () => feed.refresh());
+  const field = (name, options) => preferences.field(name, options, () => live.refresh());
   const advice = (render) =>
-    feed.show(
+    live.show(
       (answer) =>
         answer.status === "running"
           ? render(answer, measure, now())

@@ -4,7 +4,7 @@ import { action, field } from "../../actions.js";
 import { send } from "../../api.js";
 import { h } from "../../dom.js";
 import { EVENT_NAMES, capital, dateTime, measured } from "../../format.js";
-import { unitPath } from "../../places.js";
+import { unitPath } from "../../addresses.js";
 import { card, modeName, table, text } from "../../widgets.js";
 
 const LONGEST_NOTE = 2000;

@@ -4,9 +4,9 @@ import { get } from "../../api.js";
 import { distributionChart } from "../../charts/distribution.js";
 import { modeHistoryChart, rulHistoryChart } from "../../charts/history.js";
 import { h } from "../../dom.js";
-import { Feed, QUIETLY } from "../../feed.js";
+import { LiveQuery, QUIETLY } from "../../live-query.js";
 import { number } from "../../format.js";
-import { fleetPlace, unitPath } from "../../places.js";
+import { fleetAddress, unitPath } from "../../addresses.js";
 import { card, grid, heading, note } from "../../widgets.js";
 import { urgency } from "../urgency.js";
 import { decisionCard } from "./decision.js";
@@ -23,10 +23,10 @@ export async function unitView(context) {
   const ask = (route, query) => get(unitPath(fleet, unit) + route, query, signal);
   await ask(""); // An unknown unit gets one message, not one in every card.
 
-  const detail = new Feed(signal, () => ask(""));
-  const alerts = new Feed(signal, () => context.ask("alerts", { unit }));
+  const detail = new LiveQuery(signal, () => ask(""));
+  const alerts = new LiveQuery(signal, () => context.ask("alerts", { unit }));
   const usage = usageField(() => prediction.refresh());
-  const prediction = new Feed(signal, () =>
+  const prediction = new LiveQuery(signal, () =>
     ask("/rul", { within: period.within, at: now(), usage: usage.chosen() }),
   );
   prediction.listen(usage.follow);
@@ -39,14 +39,14 @@ export async function unitView(context) {
     seen,
   ];
   const following = (route) =>
-    new Feed(
+    new LiveQuery(
       signal,
       async () => ({ ...(await ask(route)), prediction: prediction.latest }),
       prediction,
       evidence,
     );
   const decision = (query) =>
-    new Feed(
+    new LiveQuery(
       signal,
       () => ask("/decision", { ...query(), usage: usage.chosen() }),
       prediction,
@@ -148,10 +148,10 @@ function cards(context, following, decision, detail) {
 const belonging = ({ attributes }, fleet) =>
   note(
     "A unit of ",
-    h("a", { href: fleetPlace(fleet) }, fleet),
+    h("a", { href: fleetAddress(fleet) }, fleet),
     Object.entries(attributes).map(([name, value]) => [
       ` · ${name} `,
-      h("a", { href: fleetPlace(fleet, { attribute: `${name}=${value}` }) }, value),
+      h("a", { href: fleetAddress(fleet, { attribute: `${name}=${value}` }) }, value),
     ]),
   );
 

@@ -4,23 +4,23 @@ import { get } from "../../api.js";
 import { legendOf } from "../../charts/frame.js";
 import { sensorChart, sensorLegend } from "../../charts/sensor.js";
 import { h } from "../../dom.js";
-import { Feed } from "../../feed.js";
-import { unitPath } from "../../places.js";
+import { LiveQuery } from "../../live-query.js";
+import { unitPath } from "../../addresses.js";
 import { card, folded, grid, menu, note } from "../../widgets.js";
 
 const CHARTS_SHOWN = 6;
 
 export function sensorsCard({ fleet, unit, signal, model, measure, now }, detail) {
-  const idleValues = h("input", { type: "checkbox", onchange: () => feed.refresh() });
+  const idleValues = h("input", { type: "checkbox", onchange: () => live.refresh() });
   const idleChoice = h(
     "label",
     { class: "choice", hidden: true },
     idleValues,
     "Show values while idle",
   );
-  const span = menu("Readings shown", [], "", () => feed.refresh(), { hidden: true });
+  const span = menu("Readings shown", [], "", () => live.refresh(), { hidden: true });
   detail.listen((answer) => offerLives(span, answer));
-  const feed = new Feed(
+  const live = new LiveQuery(
     signal,
     async () => {
       const series = await get(`${unitPath(fleet, unit)}/series`, { life: span.value }, signal);
@@ -32,13 +32,13 @@ export function sensorsCard({ fleet, unit, signal, model, measure, now }, detail
     },
     detail,
   );
-  feed.listen(({ idle }) => (idleChoice.hidden = !idle.length));
+  live.listen(({ idle }) => (idleChoice.hidden = !idle.length));
   return card(
     "whole",
     "Sensors",
     "The readings as they were sent.",
     h("div", { class: "toolbar" }, span, idleChoice),
-    feed.show((series) => charts(series, model.card, measure, now())),
+    live.show((series) => charts(series, model.card, measure, now())),
   );
 }
 

@@ -1,12 +1,13 @@
-// Addresses. A view's place in the page's fragment mirrors its path in the API.
+// Addresses. A view's address, in the page's fragment, mirrors its path in the API.
 
 export const fleetPath = (fleet) => `fleets/${encodeURIComponent(fleet)}`;
 export const unitPath = (fleet, unit) => `${fleetPath(fleet)}/units/${encodeURIComponent(unit)}`;
 
-export const fleetPlace = (fleet, query) => withQuery(`#/${fleetPath(fleet)}`, query);
-export const unitPlace = (fleet, unit) => `#/${unitPath(fleet, unit)}`;
-export const alertsPlace = (fleet, query) => withQuery(`#/${fleetPath(fleet)}/alerts`, query);
-export const modelPlace = (fleet, version) => withQuery(`#/${fleetPath(fleet)}/model`, { version });
+export const fleetAddress = (fleet, query) => withQuery(`#/${fleetPath(fleet)}`, query);
+export const unitAddress = (fleet, unit) => `#/${unitPath(fleet, unit)}`;
+export const alertsAddress = (fleet, query) => withQuery(`#/${fleetPath(fleet)}/alerts`, query);
+export const modelAddress = (fleet, version) =>
+  withQuery(`#/${fleetPath(fleet)}/model`, { version });
 
 /** A value that is a list is given once for each of its items. */
 export function withQuery(path, query = {}) {
@@ -17,7 +18,7 @@ export function withQuery(path, query = {}) {
 }
 
 /** Where the page is: {fleet, view, unit, query}. A mangled address leads to the first fleet. */
-export function currentPlace() {
+export function currentAddress() {
   const [path, search] = location.hash.split("?");
   const given = new URLSearchParams(search);
   const query = { ...Object.fromEntries(given), attribute: given.getAll("attribute") };

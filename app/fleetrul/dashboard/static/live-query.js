@@ -1,10 +1,10 @@
-// Keeps parts of the page up to date. Each feed loads by itself, so none waits for a slower one.
+// Keeps parts of the page up to date. Each loads by itself, so none waits for a slower one.
 
 import { service } from "./api.js";
 import { fill, h } from "./dom.js";
 import { note } from "./widgets.js";
 
-const INTERVAL = 2000;
+const INTERVAL = 2000; // Milliseconds: short enough that a posted reading seems to show at once.
 // An answer that took long is asked for less often, so that watching never loads the service.
 const REST_PER_WAIT = 5;
 
@@ -15,12 +15,12 @@ for (const name of ["pointerup", "pointercancel", "contextmenu", "blur"]) {
   addEventListener(name, () => (pressed = false));
 }
 
-/** For `Feed.show`: an element that stays empty until there is an answer, even after an error. */
+/** For `show`: an element that stays empty until there is an answer, even after an error. */
 export const QUIETLY = { waiting: null, quiet: true };
 
 export const togglePause = () => (paused = !paused);
 
-export class Feed {
+export class LiveQuery {
   #load;
   #signal;
   #polls;
@@ -32,7 +32,7 @@ export class Feed {
   latest;
 
   /**
-   * Calls `load` until `signal` aborts: regularly, or whenever the answer of the feed `after`
+   * Calls `load` until `signal` aborts: regularly, or whenever the answer of the query `after`
    * changes in the part that `watched` picks from it.
    */
   constructor(signal, load, after = null, watched = (answer) => answer) {
@@ -62,11 +62,11 @@ export class Feed {
         const fresh = fill(element.cloneNode(), render(answer));
         // An answer that differs only by its clock must not disturb a selection or a screen reader.
         if (!fresh.isEqualNode(element))
-          keepingPlace(element, () => fill(element, [...fresh.childNodes]));
+          preservingState(element, () => fill(element, [...fresh.childNodes]));
         filled = true;
       },
       (error) => {
-        if (!(filled && error.passing)) fill(element, !quiet && note(error.message));
+        if (!(filled && error.transient)) fill(element, !quiet && note(error.message));
       },
     );
     return element;
@@ -84,7 +84,7 @@ export class Feed {
     // Replacing a link between the press and the release would swallow the click.
     while (pressed) await new Promise((resolve) => setTimeout(resolve, 100));
     if (this.#signal.aborted || turn !== this.#turn) return;
-    if (this.#polls || error?.passing) this.#refreshAfter(error ? INTERVAL : rest);
+    if (this.#polls || error?.transient) this.#refreshAfter(error ? INTERVAL : rest);
 
     const outcome = error ? `${error}` : JSON.stringify(answer);
     if (outcome === this.#shown) return;
@@ -106,7 +106,7 @@ export class Feed {
 }
 
 /** Runs `replace`, then restores the focus, open tooltip, open details and sideways scroll. */
-function keepingPlace(element, replace) {
+function preservingState(element, replace) {
   const all = (selector) => [...element.querySelectorAll(selector)];
   const identity = (node) =>
     node.matches(".canvas")
