@@ -45,7 +45,7 @@ export function forecastCard(context, chosen, choose) {
     "Over the planning period, if no unit is repaired.",
     live.show((answer) => outlook(answer, context), { waiting: "Working it out…" }),
     live.show(chooser, QUIETLY),
-    live.show((answer) => groupTable(answer, context), QUIETLY),
+    live.show((answer) => answer.by && groupTable(answer, context), QUIETLY),
   );
   return { live, element };
 }
