@@ -1,6 +1,7 @@
 """`fleetrul predict`: each unit's remaining life, as CSV."""
 
 import typer
+from joblib import parallel_config
 
 from fleetrul.cli.console import showing_progress, warn
 from fleetrul.cli.options import (
@@ -23,6 +24,8 @@ from fleetrul.storage.database import open_database
 
 app = typer.Typer(add_completion=False)
 
+_UNITS_WORTH_WORKERS = 8000  # Starting a worker takes as long as a few thousand units.
+
 
 @app.command()
 @with_layout
@@ -42,7 +45,8 @@ def predict(
         model = find_model(database, fleet, version).model
     with showing_progress():
         histories, report = read_running(files, model, layout, records)
-        rows = predict_units(model, histories, level, cap, ahead)
+        with parallel_config(n_jobs=-1 if len(histories.units) > _UNITS_WORTH_WORKERS else 1):
+            rows = predict_units(model, histories, level, cap, ahead)
     tell_reading(report)
     for message in warnings_by_kind(rows):
         warn(message)

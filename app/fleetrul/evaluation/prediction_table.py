@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,12 @@ from fleetrul.data.histories import Histories
 from fleetrul.data.names import listing, shortened
 from fleetrul.errors import InputError
 from fleetrul.methods.model import Model, Prediction
+from fleetrul.methods.validation.cross_validation import in_parallel
 from fleetrul.notices import Notice
 from fleetrul.prognostics.distribution import RulDistribution
-from fleetrul.progress import track
 from fleetrul.rounding import rounded, rounded_probability
 
-_UNITS_WORTH_PROGRESS = 500
+_UNITS_IN_A_JOB = 1000
 _FAILED = Notice("failed", "It has failed, and has not run since.")
 _NOT_RUN = Notice(
     "no_readings", "It has not run in its present life, so this is a new unit's life."
@@ -42,22 +43,38 @@ def predict_units(
     Each horizon in `within` adds the probability of failure within it. The last column,
     `more_than`, is there only if some unit's median lies beyond the ages seen in training.
     """
-    units, rows = histories.units, []
-    for unit in (
-        track(units, "Predicting", len(units)) if len(units) > _UNITS_WORTH_PROGRESS else units
-    ):
-        prediction = model.predict_from(
-            unit.times, histories.values_of(unit, model.columns), unit.facts
+    units = histories.units
+    parts = [
+        (
+            model,
+            replace(histories, units=units[first : first + _UNITS_IN_A_JOB]),
+            level,
+            cap,
+            within,
         )
-        if unit.failed:
-            prediction = _as_failed(prediction)
-        elif unit.awaits_first_run:
-            prediction = replace(prediction, warnings=(_NOT_RUN,))
-        cells = _cells(unit.unit, prediction, level, cap, within)
-        rows.append(PredictionRow(cells, prediction.warnings))
+        for first in range(0, len(units), _UNITS_IN_A_JOB)
+    ]
+    done = in_parallel(_rows, parts, "Predicting") if len(parts) > 1 else starmap(_rows, parts)
+    rows = list(chain.from_iterable(done))
     if all(row.cells["more_than"] is None for row in rows):
         for row in rows:
             del row.cells["more_than"]
+    return rows
+
+
+def _rows(
+    model: Model, histories: Histories, level: float, cap: float | None, within: Sequence[float]
+) -> list[PredictionRow]:
+    states = [
+        model.update(model.start(unit.facts), unit.times, histories.values_of(unit, model.columns))
+        for unit in histories.units
+    ]
+    rows = []
+    for unit, prediction in zip(histories.units, model.predict_many(states), strict=True):
+        shown = _as_failed(prediction) if unit.failed else prediction
+        if unit.awaits_first_run and not unit.failed:
+            shown = replace(prediction, warnings=(_NOT_RUN,))
+        rows.append(PredictionRow(_cells(unit.unit, shown, level, cap, within), shown.warnings))
     return rows
 
 

@@ -137,8 +137,8 @@ def of_trusted_age(data: TrainingSet, monitor: Monitor) -> TrainingSet:
     if not worn or (data.failures and not any(run.failed for run in trusted)):
         return data
     note = (
-        f"{len(worn)} of the {len(unknown)} lives with no known start were worn when first read. "
-        f"{len(data.runs) - len(trusted)} teach only how wear leads to failure, not how long a "
-        f"unit lasts from new.{note}"
+        f"{len(unknown)} lives have no known start, and {len(worn)} of those were clearly worn "
+        f"when first read. So {len(data.runs) - len(trusted)} are used to learn how wear leads to "
+        f"failure, but not how long a unit lasts from new.{note}"
     )
     return replace(data, runs=tuple(trusted), notes=(*data.notes, note))

@@ -10,10 +10,6 @@ from fleetrul.prognostics.trees.forest import Forest
 
 _SETTINGS = {
     "objective": "poisson",
-    "learning_rate": 0.1,
-    "num_leaves": 8,
-    "max_depth": 4,
-    "min_data_in_leaf": 20,
     # Random thresholds smooth the hazard, which few failures need.
     "extra_trees": True,
     "max_bin": 63,
@@ -25,6 +21,28 @@ _SETTINGS = {
 }
 _FEATURES_PER_TREE = 50  # More cost time and add nothing.
 _PATIENCE = 40  # Rounds without a better held-out likelihood, before boosting stops.
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """`leaf_penalty` is in failures: it shrinks each leaf as that many, as expected, would.
+
+    `index_ridge` is for the indices that the trees split on, for each feature per failure.
+    """
+
+    learning_rate: float
+    leaves: int
+    depth: int
+    fewest_rows: int
+    leaf_penalty: float
+    index_ridge: float
+
+
+# Both were chosen by cross-validation on simulated and real fleets.
+CAUTIOUS = Regularisation(0.1, 8, 4, 20, 1.5, 1.0)
+"""For fleets in service, where most of what happens is chance."""
+FLEXIBLE = Regularisation(0.2, 16, 6, 60, 0.1, 0.1)
+"""For whole lives, over which the hazard rises by many orders of magnitude."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,26 +60,28 @@ class Boosted:
 
     trees: list[dict[str, Any]]
     losses: Array
+    depth: int
 
     @classmethod
     def fit(
         cls,
         rows: PoissonRows,
         rounds: int,
-        penalty: float,
+        regularisation: Regularisation,
         rising: Indices,
         held_out: PoissonRows | None = None,
     ) -> Self:
-        """`penalty` is in events: it shrinks each leaf as that many, as expected, would.
-
-        The rate never falls as a feature in `rising` rises.
-        """
+        """The rate never falls as a feature in `rising` rises."""
         if not (rounds and rows.events.any() and np.ptp(rows.features, axis=0).any()):
-            return cls([], np.zeros(1))
+            return cls([], np.zeros(1), 0)
         import lightgbm  # Slow to import, and not needed to serve.
 
         settings = _SETTINGS | {
-            "lambda_l2": penalty,
+            "learning_rate": regularisation.learning_rate,
+            "num_leaves": regularisation.leaves,
+            "max_depth": regularisation.depth,
+            "min_data_in_leaf": regularisation.fewest_rows,
+            "lambda_l2": regularisation.leaf_penalty,
             "feature_fraction": min(1.0, _FEATURES_PER_TREE / rows.features.shape[1]),
             "boost_from_average": False,
             "monotone_constraints": np.isin(np.arange(rows.features.shape[1]), rising) * 1,
@@ -85,7 +105,7 @@ class Boosted:
             if not booster.update() and weight:
                 losses.append(booster.eval_valid()[0][2] * weight)
         trees = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
-        return cls(trees, np.array(losses))
+        return cls(trees, np.array(losses), regularisation.depth)
 
     def forest(self) -> Forest:
         """A leaf's `mean` is its addition to the log rate."""
@@ -108,7 +128,7 @@ class Boosted:
             children=table[:, 2:4].astype(np.int32),
             mean=table[:, 4],
             variance=np.zeros(0),
-            depth=int(str(_SETTINGS["max_depth"])),
+            depth=self.depth,
         )
 
 

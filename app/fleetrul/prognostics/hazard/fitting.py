@@ -21,7 +21,6 @@ from fleetrul.prognostics.trees.forest import Forest
 _ROWS_PER_FAILURE = 250
 _ROWS = (3000, 80_000)
 _ROWS_IN_FINAL_FIT = 2.0  # Times as many as in a fold
-_LEAF_PENALTY = 1.5  # In failures
 _MODE_ROUNDS = 100
 _LEAST_EXPECTED = 1e-12
 

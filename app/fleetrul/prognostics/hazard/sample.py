@@ -7,6 +7,7 @@ import numpy as np
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.prognostics.attributes import Attribute
+from fleetrul.prognostics.hazard.boosting import CAUTIOUS, FLEXIBLE, Regularisation
 from fleetrul.prognostics.hazard.features import RecentTrends
 from fleetrul.prognostics.landmarks import choose_landmarks, each_row, usual_step
 from fleetrul.prognostics.robust import weighted_quantile
@@ -24,7 +25,6 @@ _SHORTEST_STRETCH = 0.02  # As a share of that time
 _ON_TIME = 1.001  # A failure at the nth next reading is inside n steps, despite rounding.
 # The indices aim at failure within about these shares of that time.
 _INDEX_REACHES = np.array([0.1, 0.4])
-_INDEX_RIDGE = 1.0  # For each feature per failure
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,7 @@ class Sample:
     attributes: tuple[Attribute, ...]
     starts: Array
     copies: float
+    regularisation: Regularisation
 
     @classmethod
     def of(cls, data: TrainingSet, trends: RecentTrends, modes: tuple[str, ...]) -> Self:
@@ -76,6 +77,7 @@ class Sample:
             last_ages=np.array([run.times[-1] for run in data.runs]),
             last_features=np.array([rows[-1] for rows in features]),
             attributes=data.attributes,
+            regularisation=FLEXIBLE if data.mostly_failed and data.sensors else CAUTIOUS,
             copies=len(data.failures) / len({run.unit for run in data.failures}),
             starts=_starts(ends[unit] - ages, weights, usual_step(run.times for run in data.runs)),
         )
@@ -107,7 +109,7 @@ class Sample:
         if not (count and len(self.ages)):
             return np.zeros((count, 0))
         closeness = np.exp(-self.watched[:, None] / (_INDEX_REACHES * self.starts[-1]))
-        penalty = _INDEX_RIDGE * count / max(self.failures, count * _INDEX_RIDGE)
+        penalty = min(self.regularisation.index_ridge * count / max(self.failures, 1.0), 1.0)
         return ridge(self.features, closeness * self.failed[self.unit, None], penalty, self.weights)
 
 
