@@ -23,7 +23,7 @@ from fleetrul.prognostics.signals import Run, TrainingSet
 from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
-_PRIOR_NEW = 0.2  # When a fleet is connected most units are in midlife; those added later are new.
+_PRIOR_NEW = 0.15  # When a fleet is connected most units are in midlife; those added later are new.
 _YOUNG = 0.1  # In typical lives. A training unit first read before this age shows what new is.
 _WEAR_LEVELS = np.linspace(-1.0, 1.5, 51)
 _LIFE_EDGES = np.linspace(0.0, 4.0, 81)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fleetrul.prognostics.hazard.boosting import Boosted, PoissonRows, best_rounds
+from fleetrul.prognostics.hazard.boosting import CAUTIOUS, Boosted, PoissonRows, best_rounds
 
 NONE = np.zeros(0, dtype=int)
 
@@ -16,7 +16,7 @@ def rows(seed, effect):
 
 def test_the_stored_trees_give_lightgbms_own_loss_and_the_true_rates():
     held = rows(1, 1.5)
-    boosted = Boosted.fit(rows(0, 1.5), 80, 1.0, NONE, held)
+    boosted = Boosted.fit(rows(0, 1.5), 80, CAUTIOUS, NONE, held)
     logs = boosted.forest().total(held.features)
     assert held.expected @ np.exp(logs) - held.events @ logs == pytest.approx(boosted.losses[-1])
     sides = held.features[:, 0] < 0.4, held.features[:, 0] > 0.6
@@ -25,5 +25,6 @@ def test_the_stored_trees_give_lightgbms_own_loss_and_the_true_rates():
 
 def test_noise_earns_few_trees():
     assert (
-        best_rounds([Boosted.fit(rows(n, 0), 100, 1.0, NONE, rows(9 - n, 0)) for n in (0, 1)]) < 10
+        best_rounds([Boosted.fit(rows(n, 0), 100, CAUTIOUS, NONE, rows(9 - n, 0)) for n in (0, 1)])
+        < 10
     )

@@ -10,6 +10,7 @@ import numpy as np
 from fleetrul.arrays import Array, Mask
 from fleetrul.methods.blocks.mode_labels import label
 from fleetrul.methods.blocks.pool import ONSET, Pool
+from fleetrul.methods.card import ENOUGH_FAILURES
 from fleetrul.methods.interface import Method, Predictor, Settings
 from fleetrul.methods.native import custom, hazard, joint, lifetime, onset, trees
 from fleetrul.methods.validation.cross_validation import Candidate, fit_each, hold_out
@@ -88,7 +89,7 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
         rows = complete["hazard"]
         reason = "Chose hazard, which alone allows for worn units being taken out."
         choice = _Choice(["hazard"], PoolWeights.equal(1), rows.quantiles, reason)
-    elif rows.failures < _FEWEST_TO_CHOOSE:
+    elif rows.failures < (ENOUGH_FAILURES if ONSET in tried else _FEWEST_TO_CHOOSE):
         fitted |= fit_each({name: tried[name] for name in tried if name not in fitted}, data)
         choice = _all_alike([name for name in tried if name in fitted], complete, data)
         notes.append(choice.reason)
@@ -147,8 +148,8 @@ def _by_likelihood(complete: dict[str, HeldOut], tried: int) -> _Choice:
 
 
 def _all_alike(usable: list[str], complete: dict[str, HeldOut], data: TrainingSet) -> _Choice:
-    """With too few failures to compare methods: the path to a stated threshold, or all alike."""
-    names = ["custom"] if "custom" in usable else usable
+    """With too few failures to compare methods: one that is known to fit, or else all alike."""
+    names = [name for name in ("custom", ONSET) if name in usable][:1] or usable
     reason = (
         f"With too few failures to compare methods, auto fell back on {_listed(names)}"
         f"{', in equal parts' if len(names) > 1 else ''}."

@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.prognostics.hazard.baseline import Baseline
-from fleetrul.prognostics.hazard.boosting import Boosted, PoissonRows, best_rounds
+from fleetrul.prognostics.hazard.boosting import CAUTIOUS, Boosted, PoissonRows, best_rounds
 from fleetrul.prognostics.hazard.model import BoostedHazard, TreeInputs
 from fleetrul.prognostics.hazard.sample import Sample
 from fleetrul.prognostics.trees.forest import Forest
@@ -42,7 +42,7 @@ class Fit:
         held = _rows(inputs, held_out)[0] if held_out else None
         rows = _rows(inputs, sample, 1.0 if held_out else _ROWS_IN_FINAL_FIT)[0]
         indices = np.arange(inputs.index_slopes.shape[1])
-        return cls(inputs, Boosted.fit(rows, rounds, _LEAF_PENALTY, indices, held))
+        return cls(inputs, Boosted.fit(rows, rounds, sample.regularisation, indices, held))
 
     def model(self, rounds: int | None = None) -> BoostedHazard:
         """With the first `rounds` trees, and no failure modes."""
@@ -67,10 +67,8 @@ def with_modes(model: BoostedHazard, sample: Sample) -> BoostedHazard:
             return PoissonRows(rows.features[kept], weights * in_mode, weights * shares[mode])
 
         halves = [among(failed & (unit // 2 % 2 == half)) for half in (0, 1)]
-        fits = [
-            Boosted.fit(a, _MODE_ROUNDS, _LEAF_PENALTY, free, b) for a, b in (halves, halves[::-1])
-        ]
-        return Boosted.fit(among(failed), best_rounds(fits), _LEAF_PENALTY, free).forest()
+        fits = [Boosted.fit(a, _MODE_ROUNDS, CAUTIOUS, free, b) for a, b in (halves, halves[::-1])]
+        return Boosted.fit(among(failed), best_rounds(fits), CAUTIOUS, free).forest()
 
     forests = tuple(map(forest_of, range(len(shares))))
     return replace(model, log_mode_shares=np.log(shares), mode_forests=forests)
