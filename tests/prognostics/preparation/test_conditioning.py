@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fleetrul.data.field_simulation import FieldSimulation
 from fleetrul.data.layout import FailureRule, Layout
 from fleetrul.data.simulation import Simulation
 from fleetrul.errors import TrainingError
@@ -195,3 +196,15 @@ def test_a_sensor_is_not_used_without_the_condition_that_shifts_it():
     readings = conditioned(Conditioner.fit(fleet), unit.times, values)
     assert readings.missing[-5:, -1].all()
     assert readings.signals.measured[-1].tolist() == [False] + [True] * 8
+
+
+def test_wear_that_gathers_pace_is_not_wild_but_a_lone_spike_as_high_is():
+    fleet = FieldSimulation(300).fleet()[0]
+    conditioner = Conditioner.fit(fleet)
+    ages, flat = 14.0 * np.arange(1, 13), np.tile([2.4, 58.0, 0.0], (12, 1))
+    flat[:, :2] += 0.05 * np.sin(np.arange(12))[:, None]
+    rising, spiked = flat.copy(), flat.copy()
+    rising[-4:, 0] += [0.4, 0.8, 1.4, 2.4]
+    spiked[-1] = rising[-1]
+    assert not conditioned(conditioner, ages, rising).wild.any()
+    assert conditioned(conditioner, ages, spiked).wild[-1, 0]

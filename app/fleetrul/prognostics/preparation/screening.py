@@ -25,6 +25,7 @@ _JUMP_IN_RARE_DISTANCES = 2.2
 # These two floors spare sensors that are coarsely quantised and mostly still.
 _LEAST_JUMP_IN_RANGES = 0.1
 _LEAST_JUMP_IN_QUANTA = 2.5
+_TREND_ALLOWANCE = 2.5  # Enough for wear that grows by 60% from one reading to the next.
 _HABIT_SHARE = 1 / 3  # Of the failed units
 _HABIT_MARGIN = 1.5
 
@@ -35,9 +36,12 @@ class Screen:
 
     A jump is a distance from the median of the last seven readings of more than `jump`, or five
     times the spread of those readings, plus the wear that a wait beyond `usual_wait` allows. A
-    real step is accepted from its fifth reading on. The first readings have too few before them
+    real step is accepted by its fifth reading. The first readings have too few before them
     for that test, and in a unit known to be young are held to the range `young` of young
     training units.
+
+    Wear gathers pace. Where the two readings before have already moved the same way, the limit
+    grows by `trend_allowance` times the lesser move, counted up to `jump`.
     """
 
     low: Array
@@ -45,6 +49,7 @@ class Screen:
     jump: Array
     usual_wait: float
     young: Array
+    trend_allowance: float = 0.0
 
     @classmethod
     def fit(cls, times: Sequence[Array], values: Sequence[Array], failed: Sequence[bool]) -> Self:
@@ -61,7 +66,9 @@ class Screen:
         ]
         steps = np.concatenate([np.diff(t) for t in times])
         wait = _FEWEST_IN_WINDOW * float(np.median(steps)) if len(steps) else 0.0
-        draft = cls(low, high, np.max(floors, axis=0), wait, np.array([low, high]))
+        draft = cls(
+            low, high, np.max(floors, axis=0), wait, np.array([low, high]), _TREND_ALLOWANCE
+        )
 
         bulk = np.diff(column_quantiles(pooled, [0.02, 0.98]), axis=0)[0]
         wild = [
@@ -76,7 +83,7 @@ class Screen:
         young = trusted[np.concatenate(times) < 2 * _YOUNG]
         seen = np.isfinite(young).sum(axis=0) >= 2 * len(times)
         young_limits = np.where(seen, column_quantiles(young, [0.0, 1.0]), limits)
-        return cls(limits[0], limits[1], jump, wait, young_limits)
+        return cls(limits[0], limits[1], jump, wait, young_limits, _TREND_ALLOWANCE)
 
     def start(self, age_known: bool = True) -> State:
         return {
@@ -106,7 +113,11 @@ class Screen:
         elapsed = times[_WINDOW:] - times[_WINDOW - _FEWEST_IN_WINDOW : -_FEWEST_IN_WINDOW]
         wear = span * np.maximum(elapsed[:, None] - self.usual_wait, 0.0) / _FASTEST_WEAR
         allowed = np.maximum(self.jump, _JUMP_IN_SDS * spread) + wear
-        return np.abs(values[_WINDOW:] - median) > allowed, ~np.isnan(median)
+        move = values[_WINDOW:] - median
+        earlier = (values[_WINDOW - back : -back] - median for back in (1, 2))
+        trend = np.fmin(*(np.sign(move) * each for each in earlier))
+        allowed += self.trend_allowance * np.minimum(np.fmax(trend, 0.0), self.jump)
+        return np.abs(move) > allowed, ~np.isnan(median)
 
 
 def _habitual_step(wild: Sequence[Mask], distances: Array, failed: Sequence[bool]) -> Array:
