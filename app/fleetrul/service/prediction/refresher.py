@@ -117,9 +117,13 @@ class Refresher:
         taken, names[-count:] = names[-count:], []
         try:
             left = self._predictor.refresh(fleet, taken, give_way=self._busy)
-            # One at a time, as each takes up to a turn. One that needs more goes to the back.
-            if left and not refresh_unit(self._predictor, fleet, name := left.pop()):
-                names.insert(0, name)
+            until = time.monotonic() + _SECONDS_BETWEEN_SAVES
+            while left:
+                # A unit that needs another turn goes to the back.
+                if not refresh_unit(self._predictor, fleet, name := left.pop()):
+                    names.insert(0, name)
+                if self._busy() or time.monotonic() > until:
+                    break
             names += left
         except ConflictError as error:
             _log.warning("Fleet %r cannot be refreshed. %s", fleet, error)
