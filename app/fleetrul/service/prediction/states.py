@@ -25,7 +25,7 @@ from fleetrul.storage.cache.results import CachedState
 from fleetrul.storage.cache.state_format import RELEASE
 from fleetrul.storage.digests import digest_of
 from fleetrul.storage.readings import Reading, Span, read_page
-from fleetrul.storage.units import Unit
+from fleetrul.storage.units import Unit, lives_of
 
 CHECKPOINT_INTERVAL = 500
 """In readings. Replaying that many costs a few appends, and storing them far more than a state."""
@@ -33,6 +33,7 @@ SAMPLED_PER_CHECKPOINT = 32
 """Enough to draw a life of a few checkpoints, for 6% more storage than the readings take."""
 
 _ACTIVITY, _CARRY = "service.activity", "service.carry"
+_RENEWED = "service.renewed"
 
 
 class Step(NamedTuple):
@@ -69,6 +70,10 @@ class Replay:
     def start(self, connection: Connection) -> CachedState:
         carry = nest(**{_CARRY: self._inputs.start(connection)})
         state = self.found.model.start(self.facts) | carry
+        life = self.unit.life
+        if life.dated and life.number > 1 and not life.readings:
+            renewed = lives_of(connection, [self.unit])[self.unit.id][-2].renewed
+            state |= {} if renewed is None else {_RENEWED: np.array(renewed)}
         return CachedState(self.basis, self.unit.rewrites, 0, None, state)
 
     def last_checkpoint(self, connection: Connection) -> CachedState:
@@ -132,6 +137,11 @@ class Replay:
     def _after(self, cached: CachedState) -> Span:
         since = -math.inf if cached.last_time is None else cached.last_time
         return Span(self.unit.id, self.unit.life.number, math.nextafter(since, math.inf))
+
+
+def renewal_in(cached: CachedState) -> float | None:
+    """When a life with timestamps began, for as long as it has no reading."""
+    return float(cached.state[_RENEWED]) if _RENEWED in cached.state else None
 
 
 def activity_in(cached: CachedState) -> Array:

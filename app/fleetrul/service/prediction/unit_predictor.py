@@ -17,7 +17,7 @@ from fleetrul.service.ingestion.writer import Written
 from fleetrul.service.models import FleetModel, ModelCache
 from fleetrul.service.prediction.model_inputs import respelt
 from fleetrul.service.prediction.prediction_cache import MODEL_ERRORS, PredictionCache
-from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay, activity_in
+from fleetrul.service.prediction.states import CHECKPOINT_INTERVAL, Replay, activity_in, renewal_in
 from fleetrul.service.prediction.summaries import Assessment
 from fleetrul.service.queues import UnfinishedError
 from fleetrul.storage.cache.checkpoints import Checkpoint, save_checkpoints
@@ -225,4 +225,6 @@ def _assessed(
     unknown = respelt(last.names, replay.found.model).warnings if last else ()
     if replay.runs_after_failure(cached):
         prediction = replace(prediction, warnings=(*prediction.warnings, _RUNNING_AGAIN))
-    return Assessment(replay.found, replay.unit, prediction, unknown, activity_in(cached))
+    return Assessment(
+        replay.found, replay.unit, prediction, unknown, activity_in(cached), renewal_in(cached)
+    )
