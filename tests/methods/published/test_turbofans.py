@@ -1,4 +1,4 @@
-"""The published methods on NASA's turbofans, held to the figures in the manual."""
+"""The published methods on NASA's turbofans, held to within 5% of their measured errors."""
 
 from functools import cache
 
@@ -13,7 +13,8 @@ from fleetrul.prognostics.modes.discovery import label_modes
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 
-# The fleet, the life error in docs/benchmarks.md, and what tuning chooses where that is slow.
+# The fleet, the life error, and what tuning chooses where that is slow. Two folds of calibration
+# save time, so errors can differ a little from those in docs/benchmarks.md.
 DOCUMENTED = {
     "latent": ("FD001", 0.0719, {}),
     "snr": ("FD001", 0.0680, {}),

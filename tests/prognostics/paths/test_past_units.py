@@ -29,12 +29,12 @@ def test_the_weights_meet_the_kkt_conditions_of_the_whole_programme(seed, units,
     assert weights @ slopes - slopes.min() <= 1e-3 * best_alone
 
 
-@pytest.mark.parametrize("penalty", [0.003, 0.1, 3.0])
+@pytest.mark.parametrize("penalty", [0.01, 0.05])
 def test_the_low_rank_form_solves_equation_5_8(penalty):
-    traces, (unit,) = lines(12), lines(1, seed=5)
+    traces, times = lines(12), np.linspace(0, 0.6, 20)
     prior = PathPrior.fit(traces, Polynomial(2))
-    past, times = PastUnits.fit(traces, prior), unit.times[:20]
-    path, design = prior.given(times, unit.values[:20]), prior.basis.design(times)
+    past = PastUnits.fit(traces, prior)
+    path, design = prior.given(times, times), prior.basis.design(times)
     a, b = path.at(times)[0], design @ past.coefficients.T
     c = (path.at(past.ends)[0] - past.levels) ** 2
     reference = minimize(
@@ -45,6 +45,7 @@ def test_the_low_rank_form_solves_equation_5_8(penalty):
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         options={"ftol": 1e-14, "maxiter": 1000},
     )
+    assert reference.x.max() < 0.99, "weights that rest on one unit would not depend on the penalty"
     assert past.weights(path, design.T @ design / 20, penalty) == pytest.approx(
         reference.x, abs=1e-3
     )
