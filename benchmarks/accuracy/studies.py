@@ -15,7 +15,8 @@ from fleetrul.evaluation.assessment import evaluate
 from fleetrul.evaluation.metrics import Outcomes
 from fleetrul.evaluation.replay import by_age_alone
 from fleetrul.methods.registry import METHOD_NAMES
-from fleetrul.prognostics.scoring import crps
+from fleetrul.prognostics.distribution import LEVELS
+from fleetrul.prognostics.scoring import crps, quantile_at
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import train_model
 
@@ -135,14 +136,16 @@ def wear(data: Path, scratch: Path) -> Rows:
         running = [unit.until(random.random() * unit.end) for unit in units[100:]]
         lives = np.array([unit.end for unit in units[100:]])
         default, by_age = (_lives_foreseen(training, m, running) for m in ("auto", "lifetime"))
-        held = (default[0] <= lives) & (lives <= default[2])
+        lower, median, upper = (quantile_at(default, level) for level in (0.05, 0.5, 0.95))
+        # A unit is in service in proportion to its life.
+        own, yardstick = (np.average(crps(q, lives), weights=lives) for q in (default, by_age))
         yield {
             "Wear": kind.__name__.replace("_", " "),
-            "Life error": f"{np.mean(np.abs(default[1] / lives - 1)):.1%}",
-            "Age alone": f"{np.mean(np.abs(by_age[1] / lives - 1)):.1%}",
-            "90% held": f"{held.mean():.0%}",
-            "Failed sooner": f"{np.mean(lives < default[0]):.0%}",
-            "90% held, by time in service": f"{np.average(held, weights=lives):.0%}",
+            "CRPS": f"{own:.1f}",
+            "Age alone": f"{yardstick:.1f}",
+            "90% held": f"{np.average((lower <= lives) & (lives <= upper), weights=lives):.0%}",
+            "Failed sooner": f"{np.average(lives < lower, weights=lives):.0%}",
+            "Life error, each life once": f"{np.mean(np.abs(median / lives - 1)):.1%}",
         }
 
 
@@ -156,10 +159,10 @@ def scaling(data: Path, scratch: Path) -> Rows:
 
 
 def _lives_foreseen(training: Histories, method: str, running: list[History]) -> np.ndarray:
-    """The 5, 50 and 95% quantiles of total life, as (3, units)."""
+    """The quantiles of total life, as (units, LEVELS)."""
     model = train_model(training, TrainingOptions(method))
     predictions = (model.predict_from(unit.times, unit.values) for unit in running)
-    return np.array([p.time + p.rul.quantile([0.05, 0.5, 0.95]) for p in predictions]).T
+    return np.array([p.time + p.rul.quantile(LEVELS) for p in predictions])
 
 
 def _accuracy(trial: Trial) -> dict[str, str]:

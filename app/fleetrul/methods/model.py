@@ -24,8 +24,8 @@ from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
-# Under this probability, twice the prior one, a unit of unknown age is warned about.
-_SEEMS_NEW = 0.3
+# Under this probability, about twice the prior one, a unit of unknown age is warned about.
+_SEEMS_NEW = 1 / 3
 _WORN = 0.3  # On the monitor's gauge: the same, for a model with no predictor for such units.
 _WORTH_A_WARNING = 0.05  # The probability beyond the horizon
 # The data vouches for a unit up to the oldest age seen, and for an old one this share of it more.

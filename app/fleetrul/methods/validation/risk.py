@@ -14,7 +14,7 @@ from fleetrul.methods.card import ENOUGH_FAILURES, RiskScore
 from fleetrul.prognostics.robust import weighted_quantile
 from fleetrul.prognostics.validation.kaplan_meier import redistributed
 
-_HORIZON_SHARES = (0.06, 0.2, 0.7)  # Of a typical life
+_HORIZON_SHARES = (0.06, 0.2, 0.4, 0.7)  # Of a typical life
 _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-12, 19), [1, 2, 5]).ravel()
 _ROUND_DAYS = np.array([1, 2, 7, 14, 30, 90, 180, 365, 730, 1825, 3650])
 _RISKIEST = 0.1
@@ -52,7 +52,7 @@ class Risks:
 
 
 def planning_horizons(typical_life: float, time_unit: str | None) -> Array:
-    """Up to three round horizons, from a small share of a typical life to most of it."""
+    """Up to four round horizons, from a small share of a typical life to most of it."""
     wanted = typical_life * np.array(_HORIZON_SHARES)
     in_days = time_unit == "days" and _ROUND_DAYS[0] <= wanted[0] and wanted[-1] <= _ROUND_DAYS[-1]
     rounded = _ROUND_DAYS if in_days else _ROUND_NUMBERS
