@@ -40,6 +40,9 @@ ROUTES = (
         for part in ("", "/readings", "/rul")
     ),
     "/units/aged/readings?life=1",
+    "/units/aged/attributes",
+    "/units/failed/events",
+    "/alert-rules",
 )
 
 
@@ -55,7 +58,7 @@ def answers(http):
 def store_model_sample(path, method, settings):
     histories, unit = PUMPS.histories(labelled=True), PUMPS.life_of(20).until(12)
     if method == "hazard":
-        histories = FieldSimulation(units=150).fleet()[0]
+        histories = FieldSimulation(units=250).fleet()[0]
         unit = histories.units[0]
     if method == "custom":
         rule = FailureRule("vibration", ">=", 3.1)
@@ -81,7 +84,10 @@ def store_database_sample(path, patch):
                 ("failed", rows[:5]),
             ):
                 fleet.send(unit, readings)
-            fleet.event("failed", "failed", mode="seal")
+            fleet.event("failed", "failed", mode="seal", note="Leaked at the gland.")
+            fleet.call("PUT", "/units/aged/attributes", json={"site": "north", "size": 40})
+            rule = {"within": 30, "probability": 0.5}
+            assert http.put("/v1/fleets/pumps/alert-rules/soon", json=rule).is_success
             fleet.event("aged", "renewed")
             fleet.send("aged", rows_of(Simulation().life_of(0))[:6])
             expected = {"answers": answers(http)}

@@ -106,8 +106,9 @@ def _accuracy(figures: Figures) -> Table:
         "CRPS": lambda a: number(a.crps),
         "90% interval holds": lambda a: percent(a.coverage),
         "Mean width of the interval": lambda a: number(a.mean_width),
-        "PHM08 score (made for cycles)": lambda a: number(a.phm08),
     }
+    if figures.protocol.time_unit in (None, "cycles"):
+        lines["PHM08 score (made for cycles)"] = lambda a: number(a.phm08)
     note = "Life error is the error of the median as a share of the unit's whole life. "
     if cap is None:
         note += "Nothing is capped; --cap adds the capped figures that papers quote."

@@ -2,10 +2,10 @@
 
 import logging
 import time
-from threading import Event, Thread
 
-from fleetrul.errors import ConflictError, UnavailableError
+from fleetrul.errors import ConflictError
 from fleetrul.service.models import ModelCache
+from fleetrul.service.repeater import Repeater
 from fleetrul.service.retention import policy_of, thin_fleet
 from fleetrul.storage.database import Database
 from fleetrul.storage.fleets import all_fleets
@@ -19,34 +19,16 @@ _REST_PER_SECOND_OF_WORK = 4.0
 """So that thinning years of history takes at most a fifth of the process's time."""
 
 
-class Housekeeping:
+class Housekeeping(Repeater):
     """Every replica does this. A life that another has thinned is passed over."""
 
     def __init__(self, database: Database, models: ModelCache) -> None:
         self._database, self._models = database, models
-        self._stopping = Event()
-        self._thread = Thread(target=self._run, name="housekeeping", daemon=True)
+        super().__init__(
+            "housekeeping", self.run_once, _SECONDS_TO_FIRST_ROUND, _SECONDS_BETWEEN_ROUNDS
+        )
 
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self, patience: float) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join(patience)
-
-    def _run(self) -> None:
-        pause = _SECONDS_TO_FIRST_ROUND
-        while not self._stopping.wait(pause):
-            pause = _SECONDS_BETWEEN_ROUNDS
-            try:
-                self.run_once()
-            except UnavailableError as error:
-                _log.warning("Housekeeping is put off for an hour. %s", error)
-            except Exception:
-                _log.exception("Housekeeping failed")
-
-    def run_once(self) -> None:
+    def run_once(self) -> float:
         with self._database.writing() as connection:
             forget_old_keys(connection)
             names = [fleet.name for fleet in all_fleets(connection)]
@@ -55,6 +37,7 @@ class Housekeeping:
                 self._thin(name)
             except ConflictError as error:
                 _log.warning("Fleet %r cannot be thinned. %s", name, error)
+        return _SECONDS_BETWEEN_ROUNDS
 
     def _thin(self, fleet: str) -> None:
         if (policy := policy_of(self._database, fleet)) is None:
@@ -64,7 +47,7 @@ class Housekeeping:
             _log.info(
                 "Thinned fleet %r, unit %r, life %d: of %d readings, removed %d", fleet, *life
             )
-            stopping = self._stopping.wait(_REST_PER_SECOND_OF_WORK * (time.thread_time() - began))
+            stopping = self.stopping.wait(_REST_PER_SECOND_OF_WORK * (time.thread_time() - began))
             if stopping or policy_of(self._database, fleet) != policy:
                 return
             began = time.thread_time()

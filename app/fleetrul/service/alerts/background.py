@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections.abc import Callable
-from threading import Event, Thread
+from threading import Event
 
-from fleetrul.errors import ConflictError, UnavailableError
+from fleetrul.errors import ConflictError
 from fleetrul.service.alerts.checking import check_alerts
 from fleetrul.service.alerts.delivery import Deliverer
 from fleetrul.service.alerts.gauges import Gauges
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
+from fleetrul.service.repeater import Repeater
 from fleetrul.storage.alerts.rules import fleets_with_rules
 from fleetrul.storage.fleets import all_fleets
 
@@ -30,34 +30,24 @@ class Alerting:
         self._predictor, self._stopping = predictor, Event()
         self._deliverer = Deliverer(predictor.database, self._stopping)
         self._not_before: dict[int, float] = {}
-        self._threads = [
-            Thread(target=self._repeat, args=[name, work], name=name, daemon=True)
+        self._repeaters = [
+            Repeater(name, work, _SECONDS_BETWEEN_ROUNDS, _SECONDS_AFTER_AN_ERROR)
             for name, work in (("alerts", self._check), ("outbox", self._deliverer.start_due))
         ]
 
     def start(self) -> None:
-        for thread in self._threads:
-            thread.start()
+        for repeater in self._repeaters:
+            repeater.start()
 
     def stop(self, patience: float) -> None:
         """A call that is cut off stays in the outbox, and is made again."""
         self._stopping.set()
         deadline = time.monotonic() + patience
-        for thread in (*self._threads, *self._deliverer.threads.values()):
+        for repeater in self._repeaters:
+            repeater.stop(max(deadline - time.monotonic(), 0.0))
+        for thread in list(self._deliverer.threads.values()):
             if thread.is_alive():
                 thread.join(max(deadline - time.monotonic(), 0.0))
-
-    def _repeat(self, name: str, work: Callable[[], None]) -> None:
-        pause = _SECONDS_BETWEEN_ROUNDS
-        while not self._stopping.wait(pause):
-            pause = _SECONDS_AFTER_AN_ERROR
-            try:
-                work()
-                pause = _SECONDS_BETWEEN_ROUNDS
-            except UnavailableError as error:
-                _log.warning("Work on the %s must wait. %s", name, error)
-            except Exception:
-                _log.exception("Work on the %s failed", name)
 
     def _check(self) -> None:
         with self._predictor.database.reading() as connection:

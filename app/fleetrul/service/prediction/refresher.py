@@ -9,12 +9,12 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from threading import Event, Thread
 
-from fleetrul.errors import ConflictError, NotFoundError, UnavailableError
+from fleetrul.errors import ConflictError, NotFoundError
 from fleetrul.service.prediction.prediction_cache import MODEL_ERRORS, MODEL_FAILED
 from fleetrul.service.prediction.unit_predictor import UnitPredictor
 from fleetrul.service.queues import UnfinishedError
+from fleetrul.service.repeater import Repeater
 from fleetrul.storage.cache.ranking import stale_units
 from fleetrul.storage.cache.tallies import merge_tallies, worth_merging
 from fleetrul.storage.fleets import all_fleets
@@ -63,7 +63,7 @@ def _keep_reason(predictor: UnitPredictor, fleet: str, name: str, reason: str) -
         predictor.cache.keep_reason(found, unit, reason)
 
 
-class Refresher:
+class Refresher(Repeater):
     """A thread that gives way while `busy` says that requests are being served."""
 
     def __init__(self, predictor: UnitPredictor, busy: Callable[[], bool]) -> None:
@@ -71,28 +71,7 @@ class Refresher:
         self._backlogs: dict[str, list[str]] = {}
         self._not_before: dict[str, float] = {}
         self._next_save = self._next_search = 0.0
-        self._stopping = Event()
-        self._thread = Thread(target=self._run, name="refresher", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self, patience: float) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join(patience)
-
-    def _run(self) -> None:
-        pause = _SECONDS_BETWEEN_SAVES
-        while not self._stopping.wait(pause):
-            try:
-                pause = self._step()
-            except UnavailableError as error:
-                _log.warning("Predictions cannot be refreshed for now. %s", error)
-                pause = _SECONDS_AFTER_AN_ERROR
-            except Exception:
-                _log.exception("Refreshing predictions failed")
-                pause = _SECONDS_AFTER_AN_ERROR
+        super().__init__("predictions", self._step, _SECONDS_BETWEEN_SAVES, _SECONDS_AFTER_AN_ERROR)
 
     def _step(self) -> float:
         """Refresh some units of each fleet that has a backlog. Returns how long to pause."""
