@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from fleetrul.data.field_simulation import FieldSimulation
-from fleetrul.data.layout import FailureRule
+from fleetrul.data.layout import FailureRule, Sampling
 from fleetrul.data.simulation import Simulation
 from fleetrul.methods.registry import METHOD_NAMES
 from fleetrul.storage.model_format import FORMAT_VERSION, dump_model
@@ -59,6 +59,8 @@ def store_model_sample(path, method, settings):
     histories, unit = PUMPS.histories(labelled=True), PUMPS.life_of(20).until(12)
     if method == "hazard":
         histories = FieldSimulation(units=250).fleet()[0]
+        sampling = Sampling(period=14 * 86400.0, on_change=("alarms",))
+        histories = replace(histories, layout=replace(histories.layout, sampling=sampling))
         unit = histories.units[0]
     if method == "custom":
         rule = FailureRule("vibration", ">=", 3.1)

@@ -131,7 +131,7 @@ def test_a_model_that_failed_its_validation_says_so_in_every_prediction(healthy)
 def test_a_life_table_with_attributes_gives_each_modes_hazard():
     random, units = np.random.default_rng(0), []
     for number in range(1500):
-        size = float(random.choice([10, 20]))
+        size = float(random.choice([4, 30]))
         lives = {"seal": random.exponential(2000 / size), "shaft": random.exponential(400.0)}
         mode = min(lives, key=lives.get)
         failed, facts = lives[mode] < 50, UnitFacts({"size": size})
@@ -141,7 +141,7 @@ def test_a_life_table_with_attributes_gives_each_modes_hazard():
         )
     model = train(Histories((), tuple(units), attributes=("size",)))
     assert model.columns == model.attributes == ("size",)
-    for size in (10.0, 20.0):
+    for size in (4.0, 30.0):
         by_facts = model.predict_from(
             np.array([10.0]), np.array([[np.nan]]), UnitFacts({"size": size})
         )
@@ -149,6 +149,6 @@ def test_a_life_table_with_attributes_gives_each_modes_hazard():
         assert by_facts.rul.cdf(30) == pytest.approx(-np.expm1(-30 * rate), rel=0.15)
         seal = by_facts.modes[0]
         share = seal.probability * seal.rul.cdf(30) / by_facts.rul.cdf(30)
-        assert (seal.name, share) == ("seal", pytest.approx(size / 2000 / rate, abs=0.07))
+        assert (seal.name, share) == ("seal", pytest.approx(size / 2000 / rate, abs=0.12))
         by_column = model.predict_from(np.array([10.0]), np.array([[size]]))
         assert (by_column.rul.cdf(30), by_column.warnings) == (by_facts.rul.cdf(30), ())

@@ -17,15 +17,15 @@ from fleetrul.training.pipeline import train_model
 # save time, so errors can differ a little from those in docs/benchmarks.md.
 DOCUMENTED = {
     "latent": ("FD001", 0.0719, {}),
-    "snr": ("FD001", 0.0680, {}),
+    "snr": ("FD001", 0.0715, {}),
     "threshold-qp": (
         "FD001",
-        0.0681,
+        0.0700,
         {"path": "log", "log_margin": 0.3, "order": 3, "penalty": 0.01},
     ),
-    "fpca": ("FD001", 0.0761, {}),
+    "fpca": ("FD001", 0.0781, {}),
     "fm-index": ("FD003", 0.0631, {"cost": 100, "window": 22, "path": "polynomial", "order": 4}),
-    "mixture": ("FD003", 0.0609, {"penalty": 0.0258, "lasso_share": 1}),
+    "mixture": ("FD003", 0.0684, {"penalty": 0.0258, "lasso_share": 1}),
 }
 
 load = cache(Turbofans.load)

@@ -74,7 +74,8 @@ def test_a_model_that_foresees_twice_the_failures_fails_unless_worn_units_were_r
 
 
 @pytest.mark.parametrize(
-    ("life", "unit", "horizons"), [(480, "days", [30, 90, 180, 365]), (4000, "hours", [200, 1000, 2000])]
+    ("life", "unit", "horizons"),
+    [(480, "days", [30, 90, 180, 365]), (4000, "hours", [200, 1000, 2000])],
 )
 def test_horizons_are_round(life, unit, horizons):
     assert planning_horizons(life, unit).tolist() == horizons

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,10 @@ def test_noise_earns_few_trees():
         best_rounds([Boosted.fit(rows(n, 0), 100, CAUTIOUS, NONE, rows(9 - n, 0)) for n in (0, 1)])
         < 10
     )
+
+
+def test_a_feature_with_two_values_is_split():
+    plain = rows(0, 1.5)
+    coarse = replace(plain, features=np.where(plain.features[:, :1] > 0.5, 30, 4).astype("f4"))
+    logs = Boosted.fit(coarse, 80, CAUTIOUS, NONE).forest().total(np.array([[4.0], [30.0]]))
+    assert logs == pytest.approx([0, 1.5], abs=0.1)

@@ -91,6 +91,8 @@ def _gives_outcome(name: str, cells: list[str | float | None], failed: Mask) -> 
     """Its values part the failed lives from the others, or one is only ever given to failures."""
     if failed.all() or not failed.any():
         return False
+    if role_of(name) == "maybe failed" and sounds_like_outcome(name) and len(set(cells)) > 1:
+        return True  # A final status, even of another kind of ending than the one modelled.
     position: dict[str | float | None, int] = {}
     codes = np.array([position.setdefault(cell, len(position)) for cell in cells])
     groupings = [codes, np.array([cell is None for cell in cells], dtype=int)]

@@ -20,6 +20,7 @@ _SETTINGS = {
     "verbose": -1,
 }
 _FEATURES_PER_TREE = 50  # More cost time and add nothing.
+_ROWS_IN_A_BIN = 3  # LightGBM's least
 _PATIENCE = 40  # Rounds without a better held-out likelihood, before boosting stops.
 
 
@@ -89,8 +90,15 @@ class Boosted:
         }
 
         def dataset(part: PoissonRows, like: Any = None) -> Any:
-            rates = part.events / part.expected
-            return lightgbm.Dataset(part.features, rates, like, part.expected, params=settings)
+            # LightGBM never draws the threshold under a feature's highest bin, and so would not
+            # split one with two values. A few weightless rows give each feature a higher bin.
+            higher = np.tile(2 * np.abs(part.features).max(axis=0) + 1, (_ROWS_IN_A_BIN, 1))
+            rates, weights = (
+                np.pad(each, (0, _ROWS_IN_A_BIN))
+                for each in (part.events / part.expected, part.expected)
+            )
+            features = np.vstack([part.features, higher])
+            return lightgbm.Dataset(features, rates, like, weights, params=settings)
 
         training = dataset(rows)
         booster = lightgbm.Booster(settings, training)

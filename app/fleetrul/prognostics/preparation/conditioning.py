@@ -84,7 +84,8 @@ class Conditioner:
             # However little the training units wore, the way to the threshold is plausible.
             limit = np.where(draft.exempt, rule.threshold, fitted.low)
             low, high = np.minimum(fitted.low, limit), np.maximum(fitted.high, limit)
-            fitted = replace(fitted, low=low, high=high)
+            # A value past the threshold declares a failure, so a trend earns it no more trust.
+            fitted = replace(fitted, low=low, high=high, trend_allowance=0.0)
         if fitted:
             normal = [
                 np.where(fitted.update(fitted.start(), t, v)[1] & draft._screened, np.nan, v)
