@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
 from fleetrul.backtest import wording
 from fleetrul.backtest.results import Backtest
+from fleetrul.dashboard.report import report_template
 from fleetrul.dashboard.routes import STATIC
 
 _MOST_EVENTS = 300
@@ -13,11 +12,8 @@ _MOST_EVENTS = 300
 
 def render_report(result: Backtest, subject: str, sources: list[str]) -> str:
     """The page for the fleet that `subject` names, tested on the files `sources`."""
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-    )
     sheets = (STATIC / "styles" / f"{name}.css" for name in ("theme", "cards"))
-    return templates.get_template("report.html").render(
+    return report_template(Path(__file__).parent).render(
         result=result,
         subject=subject,
         sources=sources,

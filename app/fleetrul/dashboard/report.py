@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from fleetrul.dashboard.routes import STATIC
 from fleetrul.evaluation.assessment import Evaluation
@@ -20,13 +20,17 @@ _EXAMPLES = {"Best": 0.0, "Typical": 0.5, "Worse than most": 0.8, "Worst": 1.0}
 _RELATIVE_IMPORT = re.compile(r'(?<=from ")\.[^"]+')
 
 
+def report_template(folder: Path) -> Template:
+    """The `report.html` in `folder`, which may import the shared `cards.html`."""
+    loader = FileSystemLoader([folder, Path(__file__).parent])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    return templates.get_template("report.html")
+
+
 def render_report(evaluation: Evaluation, subject: str, sources: list[str]) -> str:
     """The page for the model that `subject` names, evaluated on the files `sources`."""
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-    )
     figures = evaluation.figures
-    return templates.get_template("report.html").render(
+    return report_template(Path(__file__).parent).render(
         subject=subject,
         sources=sources,
         figures=figures,

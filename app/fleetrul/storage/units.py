@@ -208,16 +208,12 @@ def save_lives(connection: Connection, unit: Unit, lives: Sequence[Life]) -> Non
     append_rows(connection, past_lives, [(unit.id, *_life_row(life)) for life in lives[:-1]])
 
 
-def fleet_lives(
-    connection: Connection, fleet: Fleet, only_failed: bool = False
-) -> list[tuple[Unit, Life]]:
+def fleet_lives(connection: Connection, fleet: Fleet) -> list[tuple[Unit, Life]]:
     """The fleet's lives that have readings, by unit name and then number."""
     found: list[tuple[Unit, Life]] = []
     for table, source in ((units, units), (past_lives, past_lives.join(units))):
         query = _SELECT.add_columns(*(table.c[name] for name in _LIFE)).select_from(source)
         query = query.where(units.c.fleet_id == fleet.id, table.c.readings > 0)
-        if only_failed:
-            query = query.where(table.c.failed_under.is_not(None))
         split = len(_UNIT + _LIFE)
         found += [(_unit(row[:split]), _life(row[split:])) for row in connection.execute(query)]
     return sorted(found, key=lambda pair: (pair[0].name, pair[1].number))

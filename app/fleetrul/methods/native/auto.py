@@ -45,7 +45,7 @@ class AutoSettings(Settings):
     modes: ModeCount = None
 
 
-def candidates(data: TrainingSet, late_onset: bool, in_folds: bool = False) -> dict[str, Candidate]:
+def candidates(data: TrainingSet, late_onset: bool) -> dict[str, Candidate]:
     """The methods to try, by the names that the model card gives them."""
     tried: dict[str, Candidate] = {}
     if data.sensors and (data.mostly_failed or len(data.runs) <= _SMALL_FLEET_IN_SERVICE):
@@ -53,8 +53,7 @@ def candidates(data: TrainingSet, late_onset: bool, in_folds: bool = False) -> d
         variants: dict[str, dict[str, Any]] = {"trees": {}}
         if data.mostly_failed and _FEWEST_TO_CHOOSE <= len(data.failures) < _SMALL_FLEET:
             variants |= _SMALL_FLEET_TREES
-        size = {"trees": _TREES_IN_FOLDS} if in_folds else {}
-        tried |= {n: (trees.METHOD, trees.TreesSettings(**v | size)) for n, v in variants.items()}
+        tried |= {n: (trees.METHOD, trees.TreesSettings(**v)) for n, v in variants.items()}
         if late_onset:
             tried[ONSET] = (onset.METHOD, Settings())
     has_more_than_wear = data.attributes or data.counters
@@ -79,9 +78,8 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
     """The pool, and held-out predictions pooled by weights that did not see their fold."""
     late_onset = onset.suits(data)
     tried = candidates(data, late_onset)
-    results, fitted = hold_out(
-        candidates(data, late_onset, in_folds=True), data, folds, partial(_in_the_running, data)
-    )
+    in_folds = {name: _for_folds(*candidate) for name, candidate in tried.items()}
+    results, fitted = hold_out(in_folds, data, folds, partial(_in_the_running, data))
     rows = results["lifetime"]
     complete = {name: held for name, held in results.items() if held.predicted.all()}
     notes = []
@@ -107,6 +105,11 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
     return replace(pool, details=details, notes=tuple(notes)), replace(
         rows, quantiles=choice.quantiles
     )
+
+
+def _for_folds(method: Method[Any], settings: Settings) -> Candidate:
+    fewer = {"trees": _TREES_IN_FOLDS} if method is trees.METHOD else {}
+    return method, settings.model_copy(update=fewer)
 
 
 def _in_the_running(data: TrainingSet, so_far: dict[str, HeldOut]) -> list[str]:

@@ -53,8 +53,10 @@ class Onset(Predictor):
         return Forecast(RulDistribution.from_quantiles(rul.quantile(LEVELS)))
 
     def onset(self, state: State, age: float) -> float | None:
+        if not self.starts_late:
+            return None
         posterior = self.prior.posterior(state, min(age, self.oldest))
-        return posterior.median_onset if self.starts_late and posterior.begun > _SURE else None
+        return posterior.median_onset if posterior.begun > _SURE else None
 
     def health(self, signals: Signals, age: float, horizon: float) -> Health:
         """The index from the unit's own level, drawn on to 1 by each end of its interval."""
