@@ -21,9 +21,10 @@ _CONTEXT.set_forkserver_preload(
         "fleetrul.api.routes.units",
         "fleetrul.client",
         "alembic.command",
+        "fleetrul.methods.native.auto",
+        "numba",
         "psycopg",
         "pytest",
-        "sklearn.ensemble",
         "sqlalchemy.dialects.postgresql.psycopg",
     ]
 )

@@ -13,7 +13,7 @@ from fleetrul.data.layout import Layout
 from fleetrul.errors import InputError
 from fleetrul.methods.card import ENOUGH_FAILURES, ModelCard
 from fleetrul.methods.interface import Predictor
-from fleetrul.methods.unknown_age import UnknownAge
+from fleetrul.methods.unknown_age import SEEMS_NEW, UnknownAge, new_or_used, taken_for_new
 from fleetrul.notices import Notice
 from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health, ModeForecast
@@ -24,9 +24,6 @@ from fleetrul.prognostics.state import State, nest, part_of
 from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
-# Under this probability, about twice the prior one, a unit of unknown age is warned about.
-_SEEMS_NEW = 1 / 3
-_WORN = 0.3  # On the monitor's gauge: the same, for a model with no predictor for such units.
 _WORTH_A_WARNING = 0.05  # The probability beyond the horizon
 # The data vouches for a unit up to the oldest age seen, and for an old one this share of it more.
 _LEAST_REACH = 0.25
@@ -100,18 +97,25 @@ class Model:
         return replace(self, mode_names=renamed)
 
     def start(self, facts: UnitFacts = NO_FACTS) -> State:
-        predictors = self._predictors(facts.age_known)
-        return {"age_known": np.array(float(facts.age_known))} | nest(
-            screen=self.conditioner.start(facts),
-            monitor=self.monitor.start(),
-            **{name: predictor.start() for name, predictor in predictors.items()},
-        )
+        return self._unread[facts.age_known] | nest(screen=self.conditioner.start(facts))
+
+    @cached_property
+    def _unread(self) -> dict[bool, State]:
+        """What every unit's first state shares, by whether its age is known."""
+        return {
+            known: {"age_known": np.array(float(known))}
+            | nest(
+                monitor=self.monitor.start(),
+                **{name: predictor.start() for name, predictor in self._predictors(known).items()},
+            )
+            for known in (False, True)
+        }
 
     def update(self, state: State, times: Array, values: Array) -> State:
         """The state after readings at rising `times`, all later than those already in `state`."""
         if not len(times):
             return state
-        if not (times[0] > state["monitor.age"] and times[0] >= 0 and (np.diff(times) > 0).all()):
+        if not (0 <= times[0] > float(state["monitor.age"]) and (times[1:] > times[:-1]).all()):
             raise InputError("Readings must be folded in order of time, from time 0 or later.")
         screen, readings = self.conditioner.update(part_of(state, "screen"), times, values)
         monitor = self.monitor.update(part_of(state, "monitor"), times, readings)
@@ -124,16 +128,25 @@ class Model:
 
     def predict_many(self, states: Sequence[State]) -> list[Prediction]:
         """The same as `predict` gives for each, in less time."""
+        if not states:
+            return []
         times = np.maximum([state["monitor.age"] for state in states], 0.0)
-        ages = self.conditioner.scale_time(times).tolist()
-        forecasts = self.predictor.predict_many([part_of(s, "method") for s in states], ages)
-        return list(map(self._finished, states, forecasts, times.tolist(), ages))
+        ages = self.conditioner.scale_time(times)
+        monitors = [part_of(state, "monitor") for state in states]
+        own = [part_of(state, "method") for state in states]
+        forecasts = self._calibrated(self.predictor, self.calibration, own, monitors, ages)
+        if unknown := [row for row, state in enumerate(states) if not state["age_known"]]:
+            allowed = self._allowing_for_age(
+                [forecasts[row] for row in unknown], [states[row] for row in unknown], ages[unknown]
+            )
+            for row, forecast in zip(unknown, allowed, strict=True):
+                forecasts[row] = forecast
+        onsets = map(self.predictor.onset, own, ages.tolist())
+        return list(map(self._finished, states, monitors, forecasts, times.tolist(), onsets))
 
-    def _finished(self, state: State, forecast: Forecast, time: float, age: float) -> Prediction:
-        monitor = part_of(state, "monitor")
-        forecast = self._calibrated(forecast, self.calibration, monitor, age)
-        if not state["age_known"]:
-            forecast = self._allowing_for_age(forecast, state, age)
+    def _finished(
+        self, state: State, monitor: State, forecast: Forecast, time: float, onset: float | None
+    ) -> Prediction:
         modes = forecast.modes or (ModeForecast(self.modes[0].name, 1.0, forecast.rul),)
         failed = self.monitor.has_failed(monitor)
 
@@ -146,7 +159,6 @@ class Model:
         reach = max(oldest - time, _LEAST_REACH * oldest)
         # A path to a stated threshold does not rest on the lives seen.
         more_than = reach if rul.median > reach and not self.monitor.fails_at else None
-        onset = self.predictor.onset(part_of(state, "method"), age)
         return Prediction(
             time=time,
             readings=int(monitor["readings"]),
@@ -210,53 +222,59 @@ class Model:
         return {"method": self.predictor, "in_service": self.unknown_age.predictor}
 
     def _calibrated(
-        self, forecast: Forecast, calibration: Calibration | None, monitor: State, age: float
-    ) -> Forecast:
+        self,
+        predictor: Predictor,
+        calibration: Calibration | None,
+        states: Sequence[State],
+        monitors: Sequence[State],
+        ages: Array,
+    ) -> list[Forecast]:
+        forecasts = predictor.predict_many(states, ages.tolist())
         if calibration is None:
-            return forecast
-        lost = self.conditioner.gaps.share_of_wear(self.monitor.silent(monitor))
-        calibration = calibration.without_sensors(lost)
-        if not self.monitor.has_used_a_reading(monitor):
-            calibration = calibration.never_narrower()
-        return calibration.apply(forecast, age)
+            return forecasts
+        alike: dict[tuple[float, bool], list[int]] = {}
+        for row, monitor in enumerate(monitors):
+            lost = self.conditioner.gaps.share_of_wear(self.monitor.silent(monitor))
+            alike.setdefault((lost, self.monitor.has_used_a_reading(monitor)), []).append(row)
+        for (lost, was_read), rows in alike.items():
+            suited = calibration.without_sensors(lost)
+            suited = suited if was_read else suited.never_narrower()
+            moved = suited.apply([forecasts[row] for row in rows], ages[rows])
+            for row, forecast in zip(rows, moved, strict=True):
+                forecasts[row] = forecast
+        return forecasts
 
-    def _allowing_for_age(self, if_new: Forecast, state: State, age: float) -> Forecast:
-        """The forecast for a unit that may have been in service before its first reading."""
-        advice = "Record when it was installed or last renewed."
-        if self.unknown_age is None:
-            worn = (self.monitor.first_wear_in(part_of(state, "monitor")) or 0.0) > _WORN
-            message = f"The unit was worn when first read, and may fail sooner than this. {advice}"
-            return replace(
-                if_new, warnings=if_new.warnings + (Notice("age_unknown", message),) * worn
-            )
-        used, new = self._if_in_service(self.unknown_age, state, age)
-
-        def either(rul: RulDistribution) -> RulDistribution:
-            return RulDistribution.mixture([rul, used.rul], [new, 1 - new])
-
-        message = f"The unit's age is not known, so it is predicted mostly from its wear. {advice}"
-        return Forecast(
-            either(if_new.rul),
-            tuple(replace(mode, rul=either(mode.rul)) for mode in if_new.modes),
-            if_new.warnings + (Notice("age_unknown", message),) * (new < _SEEMS_NEW),
-        )
+    def _allowing_for_age(
+        self, if_new: Sequence[Forecast], states: Sequence[State], ages: Array
+    ) -> Iterator[Forecast]:
+        """The forecasts for units that may have been in service before their first readings."""
+        if self.unknown_age:
+            in_service = self._if_in_service(self.unknown_age, states, ages)
+            for forecast, (used, new) in zip(if_new, in_service, strict=True):
+                yield new_or_used(forecast, used, new)
+        else:
+            for forecast, state in zip(if_new, states, strict=True):
+                yield taken_for_new(forecast, self.monitor.first_wear_in(part_of(state, "monitor")))
 
     def _if_in_service(
-        self, unknown: UnknownAge, state: State, age: float
-    ) -> tuple[Forecast, float]:
-        """The forecast if the unit was not new when first read, and the chance that it was."""
-        monitor = part_of(state, "monitor")
-        forecast = unknown.predictor.predict(part_of(state, "in_service"), age)
-        forecast = self._calibrated(forecast, unknown.calibration, monitor, age)
-        return forecast, unknown.chance_new(self.monitor.first_wear_in(monitor), age, forecast.rul)
+        self, unknown: UnknownAge, states: Sequence[State], ages: Array
+    ) -> list[tuple[Forecast, float]]:
+        """Each unit's forecast if it was not new when first read, and the chance that it was."""
+        own, monitors = ([part_of(s, name) for s in states] for name in ("in_service", "monitor"))
+        forecasts = self._calibrated(unknown.predictor, unknown.calibration, own, monitors, ages)
+        return [
+            (used, unknown.chance_new(self.monitor.first_wear_in(monitor), age, used.rul))
+            for used, monitor, age in zip(forecasts, monitors, ages.tolist(), strict=True)
+        ]
 
     def _narrator(self, times: Array, values: Array, facts: UnitFacts) -> Predictor:
         """The predictor on which the forecast mostly rests."""
         if facts.age_known or not self.unknown_age:
             return self.predictor
         state = self.update(self.start(facts), times, values)
-        new = self._if_in_service(self.unknown_age, state, self._age(times[-1]))[1]
-        return self.predictor if new >= _SEEMS_NEW else self.unknown_age.predictor
+        ages = self.conditioner.scale_time(times[-1:])
+        new = self._if_in_service(self.unknown_age, [state], ages)[0][1]
+        return self.predictor if new >= SEEMS_NEW else self.unknown_age.predictor
 
     def _age(self, time: float) -> float:
         return float(self.conditioner.scale_time(np.array(time)))

@@ -9,13 +9,14 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import stats
 
 from fleetrul.arrays import Array
 from fleetrul.methods.card import ENOUGH_FAILURES
 from fleetrul.methods.interface import Predictor
+from fleetrul.notices import Notice
 from fleetrul.prognostics.distribution import LEVELS, RulDistribution
 from fleetrul.prognostics.lives import LifeDistribution
+from fleetrul.prognostics.outputs import Forecast
 from fleetrul.prognostics.preparation.monitoring import Monitor
 from fleetrul.prognostics.sampling import low_discrepancy
 from fleetrul.prognostics.scoring import LEVEL_WEIGHTS
@@ -23,12 +24,18 @@ from fleetrul.prognostics.signals import Run, TrainingSet
 from fleetrul.prognostics.validation.calibration import Calibration
 from fleetrul.records import record
 
+SEEMS_NEW = 1 / 3
+"""Under this probability, about twice the prior one, a unit of unknown age is warned about."""
+_SEEMS_WORN = 0.3  # On the monitor's gauge: the same, for a model with no predictor for such units.
+_ADVICE = "Record when it was installed or last renewed."
+
 _PRIOR_NEW = 0.15  # When a fleet is connected most units are in midlife; those added later are new.
 _YOUNG = 0.1  # In typical lives. A training unit first read before this age shows what new is.
 _WEAR_LEVELS = np.linspace(-1.0, 1.5, 51)
 _LIFE_EDGES = np.linspace(0.0, 4.0, 81)
 _GREATEST_RATIO = 20.0  # The tails of lives are not known better than this.
 _LEAST_WEAR_SPREAD = 0.03
+_KERNEL_FREEDOM = 10  # A Gaussian's tails would make the ratio of two densities erratic.
 # Each life is joined at several points, fewer in a large fleet.
 _RUNS_IN_SERVICE = 600
 _STARTS_PER_LIFE = (1.5, 12.0)
@@ -71,10 +78,7 @@ class UnknownAge:
             spread = max(float(np.std(new, ddof=1)), _LEAST_WEAR_SPREAD)
             used = np.array([monitor.first_wear(run.values) for run in in_service.runs])
             # The same kernel smooths both, so that their tails compare.
-            densities = [
-                stats.t.pdf(_WEAR_LEVELS[:, None], 10, np.array(levels), spread / 2).mean(axis=1)
-                for levels in (new, used)
-            ]
+            densities = [_smoothed(np.array(levels), spread / 2) for levels in (new, used)]
             # Looking new is no further evidence: the forecast has already counted it.
             by_wear = np.minimum(densities[0] / densities[1], 1.0)
         densities = [
@@ -95,6 +99,33 @@ class UnknownAge:
         if first_wear is not None:
             ratio *= np.interp(first_wear, self.wear_levels, self.by_wear)
         return float(_PRIOR_NEW * ratio / (_PRIOR_NEW * ratio + 1 - _PRIOR_NEW))
+
+
+def _smoothed(levels: Array, bandwidth: float) -> Array:
+    """The density at `_WEAR_LEVELS` under a Student t kernel, up to a constant."""
+    squares = ((_WEAR_LEVELS[:, None] - levels) / bandwidth) ** 2
+    kernel = (1 + squares / _KERNEL_FREEDOM) ** (-(_KERNEL_FREEDOM + 1) / 2)
+    return np.asarray(kernel.mean(axis=1))
+
+
+def new_or_used(if_new: Forecast, if_used: Forecast, chance_new: float) -> Forecast:
+    def either(rul: RulDistribution) -> RulDistribution:
+        return RulDistribution.mixture([rul, if_used.rul], [chance_new, 1 - chance_new])
+
+    message = f"The unit's age is not known, so it is predicted mostly from its wear. {_ADVICE}"
+    return Forecast(
+        either(if_new.rul),
+        tuple(replace(mode, rul=either(mode.rul)) for mode in if_new.modes),
+        if_new.warnings + (Notice("age_unknown", message),) * (chance_new < SEEMS_NEW),
+    )
+
+
+def taken_for_new(if_new: Forecast, first_wear: float | None) -> Forecast:
+    """For a model that has no `UnknownAge`: it can only warn."""
+    if first_wear is None or first_wear <= _SEEMS_WORN:
+        return if_new
+    message = f"The unit was worn when first read, and may fail sooner than this. {_ADVICE}"
+    return replace(if_new, warnings=(*if_new.warnings, Notice("age_unknown", message)))
 
 
 def joined_in_service(data: TrainingSet) -> TrainingSet:

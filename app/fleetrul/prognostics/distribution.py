@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from fleetrul.arrays import Array
+from fleetrul.prognostics.compiled import Vector, compiled
 
 LEVELS: Array = ndtr(np.linspace(-3.6, 3.6, 73))
 """Probabilities at which quantiles describe a distribution well, tails included."""
@@ -36,22 +37,14 @@ class RulDistribution:
     @classmethod
     def from_cdf(cls, times: Array, cdf: Array) -> Self:
         """From CDF values at rising, non-negative times. A CDF that dips is held level."""
-        if not (np.isfinite(times).all() and np.isfinite(cdf).all()):
-            raise ValueError("a RUL distribution needs finite times and probabilities")
-        # Probability at one later instant is spread over a sliver, to keep the CDF a function.
-        sliver = 1e-9 * (float(times.max()) or 1.0)
-        ordered = np.maximum.accumulate(np.concatenate([[0.0], times]))
-        rising = np.minimum(np.maximum.accumulate(np.concatenate([[0.0], cdf])), 1.0)
-        now = min(int(ordered.searchsorted(0.0, side="right")), len(times)) - 1
-        rising[now] = rising[now + (ordered[-1] == 0)]
-        return cls(
-            ordered[now:] + sliver / len(times) * np.arange(len(ordered) - now), rising[now:]
-        )
+        return cls(*_strictly_rising(times, cdf))
 
     @classmethod
     def from_quantiles(cls, quantiles: Array, levels: Array = LEVELS) -> Self:
         """From quantiles at rising levels. The outermost two take in the tails beyond them."""
-        return cls.from_cdf(quantiles, np.concatenate([[0.0], levels[1:-1], [1.0]]))
+        cdf = levels.copy()
+        cdf[0], cdf[-1] = 0.0, 1.0
+        return cls.from_cdf(quantiles, cdf)
 
     @classmethod
     def from_now(cls, quantiles: Array) -> Self:
@@ -106,10 +99,42 @@ class RulDistribution:
 
     def capped_mean(self, cap: float) -> float:
         """The mean of min(RUL, cap): the area under the survival function up to `cap`."""
-        times = np.minimum(self.times, cap)
-        survival = 1.0 - self.cdf(times)
-        return float(np.diff(times) @ (survival[1:] + survival[:-1]) / 2)
+        return _area_above(self.times, self.probabilities, cap)
 
     def scaled(self, factor: float) -> Self:
         """The same distribution in another measure of time."""
         return type(self)(self.times * factor, self.probabilities)
+
+
+def quantiles_of(ruls: Sequence[RulDistribution]) -> Array:
+    """A table (ruls, LEVELS)."""
+    return np.array([rul.quantile(LEVELS) for rul in ruls]).reshape(-1, len(LEVELS))
+
+
+@compiled
+def _strictly_rising(times: Vector, cdf: Vector) -> tuple[Array, Array]:
+    """The points of a CDF from time 0. It starts with the last of the points at or before 0."""
+    ordered, rising, now = np.zeros(len(times) + 1), np.zeros(len(times) + 1), 0
+    for n in range(len(times)):
+        if not (np.isfinite(times[n]) and np.isfinite(cdf[n])):
+            raise ValueError("a RUL distribution needs finite times and probabilities")
+        ordered[n + 1], rising[n + 1] = max(ordered[n], times[n]), min(max(rising[n], cdf[n]), 1.0)
+        if ordered[n] == 0:
+            now = n
+    rising[now] = rising[now + (ordered[-1] == 0)]
+    # Probability at one later instant is spread over a sliver, to keep the CDF a function.
+    sliver = 1e-9 * (ordered[-1] or 1.0) / len(times)
+    for n in range(now, len(ordered)):
+        ordered[n] += sliver * (n - now)
+    return ordered[now:], rising[now:]
+
+
+@compiled
+def _area_above(times: Vector, cdf: Vector, cap: float) -> float:
+    area = 0.0
+    for n in range(1, len(times)):
+        width = min(times[n], cap) - times[n - 1]
+        if width > 0:
+            rise = (cdf[n] - cdf[n - 1]) * width / (times[n] - times[n - 1])
+            area += width * (1 - cdf[n - 1] - rise / 2)
+    return area

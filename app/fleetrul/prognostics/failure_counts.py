@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit, gammaln, logit, ndtri, xlogy
 
 from fleetrul.arrays import Array, Indices, Mask
+from fleetrul.prognostics.compiled import Vector, compiled
 from fleetrul.prognostics.distribution import RulDistribution
 from fleetrul.prognostics.outputs import ModeForecast
 
@@ -30,34 +31,48 @@ def failure_curve(rul: RulDistribution, modes: tuple[ModeForecast, ...]) -> Arra
 
     The modes share out the overall CDF, so that they add up to it.
     """
-    at_once = rul.probabilities[0]
-    start = 0.0 if at_once else rul.times[np.searchsorted(rul.probabilities, 0.0, "right") - 1]
-    top = min(rul.probabilities[-1], 1 - _LEAST_SURVIVAL)
-    first, last = rul.quantile([at_once + _LEAST_RISE, top])
-    inner = _where_it_bends(rul, first, last) if last > first else np.full(_KNOTS - 2, first)
-    times = np.concatenate([[start], inner.clip(start, rul.horizon), [rul.horizon]])
-    parts = np.array([mode.probability * mode.rul.cdf(times) for mode in modes]) + 1e-12
-    return np.vstack([times, parts / parts.sum(axis=0) * rul.cdf(times)])
+    own, cdf = rul.times, rul.probabilities
+    start = 0.0 if cdf[0] else own[cdf.searchsorted(0.0, "right") - 1]
+    first, last = rul.quantile([cdf[0] + _LEAST_RISE, min(cdf[-1], 1 - _LEAST_SURVIVAL)]).tolist()
+    curve = np.empty((1 + len(modes), _KNOTS))
+    times = curve[0]
+    times[0], times[1:-1], times[-1] = start, first, own[-1]
+    if last > first:
+        inside = own[own.searchsorted(first, "right") : own.searchsorted(last)]
+        points = np.concatenate([first * (last / first) ** _GRID, inside])
+        points.sort()
+        risks = np.minimum(np.maximum(rul.cdf(points), _LEAST_RISE), _CERTAIN)
+        knots = np.exp(_where_it_bends(np.log(points), np.log(risks / (1 - risks))))
+        times[1:-1] = np.minimum(np.maximum(knots, start), own[-1])
+    curve[1:] = rul.cdf(times)
+    if len(modes) > 1:
+        parts = np.array([mode.probability * mode.rul.cdf(times) for mode in modes]) + 1e-12
+        curve[1:] *= parts / parts.sum(axis=0)
+    return curve
 
 
-def _where_it_bends(rul: RulDistribution, first: float, last: float) -> Array:
-    """Knots with density √|y″|, for y the log odds against log time, which evens out the error.
+@compiled
+def _where_it_bends(x: Vector, y: Vector) -> Array:
+    """Knots with density √|y″|, for y the log odds against log time x, which evens out the error.
 
     Some are spread by length instead, so that a long straight part is pinned at both ends.
     """
-    own = rul.times[(rul.times > first) & (rul.times < last)]
-    x = np.unique(np.log(np.concatenate([first * (last / first) ** _GRID, own])))
-    if len(x) < 3:
-        return np.full(_KNOTS - 2, last)
-    y = logit(rul.cdf(np.exp(x)).clip(_LEAST_RISE, _CERTAIN))
-    widths, rises = np.diff(x), np.diff(y)
-    turns = np.abs(np.diff(rises / widths))
-    bends = np.sqrt(turns * np.minimum(widths[1:], widths[:-1]))
-    weights = _WEIGHT_OF_LENGTH * (widths + rises)
-    weights[1:] += bends
-    weights[:-1] += bends
-    distance = np.concatenate([[0.0], weights.cumsum()])
-    return np.asarray(np.exp(np.interp(distance[-1] * _STEPS, distance, x)))
+    distance, width, slope = np.zeros(len(x)), 0.0, 0.0
+    for n in range(1, len(x)):
+        step, rise = x[n] - x[n - 1], y[n] - y[n - 1]
+        distance[n] = distance[n - 1] + _WEIGHT_OF_LENGTH * (step + rise)
+        if step > 0:  # A bend counts for the step before it and for the step after.
+            bend = np.sqrt(abs(rise / step - slope) * min(step, width))
+            distance[n - 1] += bend
+            distance[n] += 2 * bend
+            width, slope = step, rise / step
+    knots, n = np.empty(len(_STEPS)), 1
+    for knot, share in enumerate(_STEPS):
+        while n < len(x) - 1 and distance[n] < share * distance[-1]:
+            n += 1
+        short = (distance[n] - share * distance[-1]) / (distance[n] - distance[n - 1] + 1e-300)
+        knots[knot] = x[n] - short * (x[n] - x[n - 1])
+    return knots
 
 
 def probabilities_by(knots: Array, cdfs: Array, times: Array) -> Array:

@@ -58,7 +58,7 @@ class Forecast:
             return RulDistribution.from_cdf(new, cdf)
 
         modes = tuple(replace(mode, rul=moved(mode.rul)) for mode in self.modes)
-        return replace(self, rul=moved(self.rul), modes=modes)
+        return type(self)(moved(self.rul), modes, self.warnings)
 
 
 @dataclass(frozen=True, eq=False)

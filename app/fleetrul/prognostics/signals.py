@@ -4,17 +4,20 @@ Time is age divided by the fleet's typical life, so a typical unit fails near 1 
 depends on the user's measure of time. Sensors keep their own units.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from operator import attrgetter
-from typing import Self
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.data.layout import FailureRule
 from fleetrul.prognostics.attributes import Attribute
+
+T = TypeVar("T")
 
 _MOVEMENT_READINGS = 10  # Averaged at each end, to steady a movement against noise.
 
@@ -102,6 +105,16 @@ class TrainingSet:
         """
         ends, failed, entries = self.lives
         return bool((ends - entries) @ (failed - 0.5) >= 0)
+
+    def shared(self, fit: Callable[[Self], T]) -> T:
+        """`fit(self)`, worked out once for all the methods that learn from this set."""
+        if fit not in self._fitted:
+            self._fitted[fit] = fit(self)
+        return cast(T, self._fitted[fit])
+
+    @cached_property
+    def _fitted(self) -> dict[object, object]:
+        return {}
 
     def with_runs(self, runs: Iterable[Run]) -> Self:
         return replace(self, runs=tuple(runs))

@@ -6,6 +6,8 @@ from functools import partial
 from typing import TypeVar, TypeVarTuple
 
 from fleetrul.errors import LockedError, UnavailableError
+from fleetrul.methods.registry import DEFAULT_METHOD, get_method
+from fleetrul.prognostics.compiled import compile_all
 from fleetrul.service.alerts.background import Alerting
 from fleetrul.service.fleets.accuracy import AccuracyScorer
 from fleetrul.service.housekeeping import Housekeeping
@@ -61,6 +63,9 @@ class Runtime:
         self._background = (refresher, self.alerting, Housekeeping(database, self.models))
 
     def start(self) -> None:
+        """Returns once no request would wait for a compiler."""
+        get_method(DEFAULT_METHOD)  # The import declares its loops.
+        compile_all()
         for job in self._background:
             job.start()
 

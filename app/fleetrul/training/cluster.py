@@ -10,7 +10,7 @@ from joblib import parallel_config
 
 from fleetrul.errors import InputError, UnavailableError
 
-_SAME_EVERYWHERE = ("fleetrul", "numpy", "scipy", "scikit-learn")
+_SAME_EVERYWHERE = ("fleetrul", "lightgbm", "numba", "numpy", "scipy")
 
 
 @contextmanager

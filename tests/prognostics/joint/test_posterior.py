@@ -50,7 +50,7 @@ def test_density_matches_the_marginal_of_all_readings():
         )
 
     expected = np.array([[brute_force(rate, life) for life in lives] for rate in rates])
-    actual = GAUSSIAN.log_density(sums_of(times, levels, rates), rates, POWER, lives)
+    actual = GAUSSIAN.log_density(sums_of(times, levels, rates), rates, POWER)(slice(None), lives)
     assert actual - actual[0, 0] == pytest.approx(expected - expected[0, 0], abs=1e-3)
 
 

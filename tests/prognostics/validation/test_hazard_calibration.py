@@ -45,7 +45,7 @@ def test_failures_that_removals_prevented_are_not_calibrated_away():
 def test_modes_still_add_up_and_a_late_one_loses_to_a_higher_hazard():
     early, late = (RulDistribution.from_now(q) for q in exponential([5.0, 0.2]))
     forecast = Forecast.over_modes((ModeForecast("a", 0.3, early), ModeForecast("b", 0.7, late)))
-    moved = HazardCalibration(np.zeros(1), np.array([2.0]), 0.0).apply(forecast, 0.0)
+    [moved] = HazardCalibration(np.zeros(1), np.array([2.0]), 0.0).apply([forecast], np.zeros(1))
     times = np.array([0.1, 1.0, 5.0])
     assert 1 - moved.rul.cdf(times) == pytest.approx((1 - forecast.rul.cdf(times)) ** 2, abs=2e-3)
     parts = sum(mode.probability * mode.rul.cdf(times) for mode in moved.modes)

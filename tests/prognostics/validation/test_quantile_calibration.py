@@ -52,7 +52,9 @@ def test_two_failures_only_widen():
 @pytest.mark.parametrize(("beyond", "units"), [(0.3, 600), (0.999, 1), (1.0, 1)])
 def test_mass_beyond_the_horizon_stays_there(beyond, units):
     rul = RulDistribution.from_cdf(np.array([0.0, 1.0]), np.array([0.0, 1 - beyond]))
-    calibrated = QuantileCalibration.fit(predictions(0, units)).apply(Forecast(rul), 0.3)
+    [calibrated] = QuantileCalibration.fit(predictions(0, units)).apply(
+        [Forecast(rul)], np.array([0.3])
+    )
     assert calibrated.rul.mass_beyond_horizon == pytest.approx(beyond)
     assert calibrated.rul.quantile(0.95) >= 1
 

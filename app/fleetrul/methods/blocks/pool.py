@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fleetrul.arrays import Array
 from fleetrul.methods.interface import BatchPredictor, Predictor
-from fleetrul.prognostics.distribution import LEVELS, RulDistribution
+from fleetrul.prognostics.distribution import LEVELS, RulDistribution, quantiles_of
 from fleetrul.prognostics.outputs import Explanation, FailureMode, Forecast, Health
 from fleetrul.prognostics.signals import Signals
 from fleetrul.prognostics.state import State, nest, part_of
@@ -53,22 +54,26 @@ class Pool(BatchPredictor):
             name: member.predict_many([part_of(state, name) for state in states], ages)
             for name, member in self._predicting.items()
         }
+        if len(by_member) == 1:
+            return by_member[self.pooled[0]]
+        ruls = [[forecast.rul for forecast in by_member[name]] for name in self.pooled]
+        if self.mixed:
+            shares = self.weights.weights[0]
+            pooled = [RulDistribution.mixture(own, shares) for own in zip(*ruls, strict=True)]
+            quantiles = quantiles_of(pooled)
+        else:
+            quantiles = self.weights.pool(np.array(list(map(quantiles_of, ruls))), np.array(ages))
+            pooled = list(map(RulDistribution.from_quantiles, quantiles))
         return [
-            self._pooled({name: own[row] for name, own in by_member.items()}, age)
-            for row, age in enumerate(ages)
+            self._diagnosed(
+                {name: own[row] for name, own in by_member.items()}, rul, quantiles[row]
+            )
+            for row, rul in enumerate(pooled)
         ]
 
-    def _pooled(self, forecasts: dict[str, Forecast], age: float) -> Forecast:
-        if len(forecasts) == 1:
-            return forecasts[self.pooled[0]]
-        ruls = [forecasts[name].rul for name in self.pooled]
-        if self.mixed:
-            rul = RulDistribution.mixture(ruls, self.weights.weights[0])
-            quantiles = rul.quantile(LEVELS)
-        else:
-            own = np.array([[rul.quantile(LEVELS)] for rul in ruls])
-            quantiles = self.weights.pool(own, np.array([age]))[0]
-            rul = RulDistribution.from_quantiles(quantiles)
+    def _diagnosed(
+        self, forecasts: dict[str, Forecast], rul: RulDistribution, quantiles: Array
+    ) -> Forecast:
         warnings = tuple(dict.fromkeys(w for f in forecasts.values() for w in f.warnings))
         if self.diagnoser is None:
             return Forecast(rul, (), warnings)

@@ -78,8 +78,7 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
     """The pool, and held-out predictions pooled by weights that did not see their fold."""
     late_onset = onset.suits(data)
     tried = candidates(data, late_onset)
-    in_folds = {name: _for_folds(*candidate) for name, candidate in tried.items()}
-    results, fitted = hold_out(in_folds, data, folds, partial(_in_the_running, data))
+    results, fitted = hold_out(tried, data, folds, _for_folds, partial(_in_the_running, data))
     rows = results["lifetime"]
     complete = {name: held for name, held in results.items() if held.predicted.all()}
     notes = []
@@ -107,7 +106,8 @@ def fit_validated(data: TrainingSet, settings: AutoSettings, folds: int) -> tupl
     )
 
 
-def _for_folds(method: Method[Any], settings: Settings) -> Candidate:
+def _for_folds(candidate: Candidate) -> Candidate:
+    method, settings = candidate
     fewer = {"trees": _TREES_IN_FOLDS} if method is trees.METHOD else {}
     return method, settings.model_copy(update=fewer)
 

@@ -69,6 +69,10 @@ def fit(data: TrainingSet, settings: Settings) -> Lifetime:
 
 
 def fit_lives(data: TrainingSet) -> LifeDistribution:
+    return data.shared(_life_distribution)
+
+
+def _life_distribution(data: TrainingSet) -> LifeDistribution:
     return LifeDistribution.fit(*data.lives)
 
 

@@ -3,8 +3,9 @@
 It assumes no shape of wear, so it does best where the curves of the other methods do not fit.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import Any, Literal
 
@@ -190,7 +191,12 @@ def fit(data: TrainingSet, settings: TreesSettings) -> Trees:
             f"trees needs two failed units, and there are {failures}. "
             "Add histories, or use the method auto."
         )
-    data = data.with_runs(run for run in data.runs if run.end > 0 or not run.failed)
+    return data.shared(_design).grow(settings)
+
+
+def _design(data: TrainingSet) -> "_Design":
+    if any(run.failed and run.end <= 0 for run in data.runs):
+        data = data.with_runs(run for run in data.runs if run.end > 0 or not run.failed)
     inputs = TrendInputs.fit(data.runs)
     rows = snapshots(inputs, data.runs)
     codes = np.array([run.attributes for run in data.runs])
@@ -206,7 +212,7 @@ def fit(data: TrainingSet, settings: TreesSettings) -> Trees:
         directions.loadings * directions.scale[:, None],
         fit_lives(data),
     )
-    return growing.grow(growing.completed_ends(), rows.weights > 0, settings)
+    return growing.design(growing.completed_ends(), rows.weights > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,39 +241,52 @@ class _Growing:
         for half in np.tile([0, 1], _EM_STEPS) if halves.any() else ():
             if (drawn := ~failed & (halves == half)).any():
                 others = (halves != half)[self.rows.run] & (self.rows.weights > 0)
-                trees, last = self.grow(ends, others, _SMALL_FOREST), self.rows.last[drawn]
+                trees, last = self.design(ends, others).grow(_SMALL_FOREST), self.rows.last[drawn]
                 states = self.rows.sums[last], self.rows.seen[last], self.codes[drawn]
                 rest = trees.quantiles(*states, watched[drawn], draws[drawn, None])[:, 0]
                 ends[drawn] = watched[drawn] + rest + _LEAST_SD
         return np.asarray(ends)
 
-    def grow(self, run_ends: Array, among: Mask, settings: TreesSettings) -> Trees:
+    def design(self, run_ends: Array, among: Mask) -> "_Design":
         run, seen = self.rows.run[among], self.rows.seen[among]
         trends = Trends(*(array[among] for array in vars(self.trends).values()))
         ages, ends = seen[:, 1], run_ends[run]
         features = TrendFeatures.fit(trends, seen, ends, self.directions)
         table = _table(features, self.baseline, trends, seen, self.codes[run])
-        target = _target(settings.target, ends - ages, ages)
-        linear = LinearStart.fit(table, target) if settings.linear else None
-        if linear:
-            start = linear.predict(table)
-            table, target = np.column_stack([table, start]), target - start
         levels = _wear_level(features, self.rows.sums[self.rows.last[self.data.lives[1]]])
         # Where lives are seen whole, each counts the same, so that short-lived kinds of unit are
         # learned as well as long-lived ones. Calibration then weighs by time in service.
         weights = self.rows.weights[among] / (ends if self.data.mostly_failed else 1.0)
-        forest = Forest.fit(table, target, weights, settings.trees, settings.leaf)
-        return Trees(
+        complete = partial(
+            Trees,
             sensors=self.data.sensors,
-            target=settings.target,
             inputs=self.inputs,
             features=features,
-            linear=linear,
-            forest=forest,
             lives=self.lives,
             failure_level=np.array([levels.mean(), levels.std()]),
             baseline=self.baseline,
         )
+        return _Design(table, ages, ends, weights, complete)
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """The training rows, which no setting changes, and what makes a forest of them a predictor."""
+
+    table: Array
+    ages: Array
+    ends: Array
+    weights: Array
+    complete: Callable[..., Trees]
+
+    def grow(self, settings: TreesSettings) -> Trees:
+        table, target = self.table, _target(settings.target, self.ends - self.ages, self.ages)
+        linear = LinearStart.fit(table, target) if settings.linear else None
+        if linear:
+            start = linear.predict(table)
+            table, target = np.column_stack([table, start]), target - start
+        forest = Forest.fit(table, target, self.weights, settings.trees, settings.leaf)
+        return self.complete(target=settings.target, linear=linear, forest=forest)
 
 
 METHOD = Method("A tree ensemble on running levels and slopes", TreesSettings, fit)

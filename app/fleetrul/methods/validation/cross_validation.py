@@ -7,7 +7,7 @@ from operator import call
 from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import threadpool_limits
 
 from fleetrul.arrays import Array, Indices
@@ -57,7 +57,7 @@ def fit_and_hold_out(
         return method.fit_validated(data, settings, folds)
     splits = Splits.of(data, folds)
     jobs: list[tuple[Any, ...]] = [(method.fit, data, settings)]
-    jobs += [splits.job((method, settings), fold) for fold in splits.folds]
+    jobs += [job for fold in splits.folds for job in splits.jobs([(method, settings)], fold)]
     results: list[Any] = in_parallel(call, jobs, "Fitting and cross-validating")
     held_out = splits.filled(dict(zip(splits.folds, results[1:], strict=True)))
     return results[0], held_out.rows(held_out.predicted)
@@ -82,11 +82,11 @@ class Splits:
     def folds(self) -> list[int]:
         return [int(fold) for fold in np.unique(self.blank.fold)]
 
-    def job(self, candidate: Candidate, fold: int) -> tuple[Any, ...]:
-        """A function and its arguments, which give the quantiles of one fold's rows."""
+    def jobs(self, candidates: Sequence[Candidate], fold: int) -> list[tuple[Any, ...]]:
+        """For each, a function and its arguments, which give the quantiles of one fold's rows."""
         training = self.data.with_runs(compress(self.data.runs, self.fold_of != fold))
         held = [marks for marks in self.landmarks if self.fold_of[marks.number] == fold]
-        return _predict_fold, candidate, training, held
+        return [(_predict_fold, candidate, training, held) for candidate in candidates]
 
     def filled(self, results: Mapping[int, Array | None]) -> HeldOut:
         """The rows, with the quantiles of each fold whose training part supported the candidate."""
@@ -101,35 +101,46 @@ def hold_out(
     candidates: Mapping[str, Candidate],
     data: TrainingSet,
     folds: int,
+    for_folds: Callable[[Candidate], Candidate],
     worth_going_on: Callable[[dict[str, HeldOut]], Collection[str]],
 ) -> tuple[dict[str, HeldOut], dict[str, Predictor]]:
     """Each candidate's predictions at the same landmarks, and those that were fitted on the way.
 
-    After the first folds, `worth_going_on` names the candidates that get the rest.
+    After the first folds, `worth_going_on` names the candidates that get the rest. Where workers
+    would stand idle, every fold and every final fit is begun at once, and the losers' are dropped.
     """
     splits = Splits.of(data, folds)
-    tables: dict[str, dict[int, Array | None]] = {
-        name: {} for name, (method, _) in candidates.items() if not method.fit_validated
-    }
+    plain = [name for name, (method, _) in candidates.items() if not method.fit_validated]
+    done: dict[tuple[str, int | None], Any] = {}
 
-    def predict(names: Collection[str], folds: list[int]) -> None:
-        tasks = [(name, fold) for name in tables if name in names for fold in folds]
-        jobs = [splits.job(candidates[name], fold) for name, fold in tasks]
-        done: list[Array | None] = in_parallel(call, jobs, "Cross-validating the candidates")
-        for (name, fold), table in zip(tasks, done, strict=True):
-            tables[name][fold] = table
+    def run(names: Sequence[str], folds: Sequence[int], in_full: bool = False) -> None:
+        tasks: dict[tuple[str, int | None], tuple[Any, ...]] = {}
+        by_fold = {f: splits.jobs([for_folds(candidates[n]) for n in names], f) for f in folds}
+        # Candidates share work on a fold, so the tasks that run side by side differ in fold.
+        for place, name in enumerate(names):
+            tasks |= {(name, None): (_fit_if_possible, candidates[name], data)} if in_full else {}
+            tasks |= {(name, f): by_fold[f][place] for f in folds if (name, f) not in done}
+        results = in_parallel(call, list(tasks.values()), "Cross-validating the candidates")
+        done.update(zip(tasks, results, strict=True))
 
-    first, rest = splits.folds[:_FIRST_FOLDS], splits.folds[_FIRST_FOLDS:]
-    predict(tables, first)
-    if rest:
+    def held_out(name: str, folds: Sequence[int]) -> HeldOut:
+        return splits.filled({fold: done[name, fold] for fold in folds})
+
+    first, going_on = splits.folds[:_FIRST_FOLDS], plain
+    at_once = effective_n_jobs(None) > len(plain) * len(first)
+    run(plain, splits.folds if at_once else first, in_full=at_once)
+    if splits.folds != first:
         so_far = np.isin(splits.blank.fold, first)
-        predict(worth_going_on({n: splits.filled(t).rows(so_far) for n, t in tables.items()}), rest)
-    results, fitted = {}, {}
+        kept = worth_going_on({name: held_out(name, first).rows(so_far) for name in plain})
+        going_on = [name for name in plain if name in kept]
+        run(going_on, splits.folds)
+    results = {}
+    fitted = {name: done[name, None] for name in plain if done.get((name, None))}
     for name, (method, settings) in candidates.items():
         if method.fit_validated:
             fitted[name], results[name] = method.fit_validated(data, settings, folds)
         else:
-            results[name] = splits.filled(tables[name])
+            results[name] = held_out(name, splits.folds if name in going_on else first)
     return results, fitted
 
 

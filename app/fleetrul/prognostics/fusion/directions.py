@@ -1,6 +1,7 @@
 """The few combinations of sensors that vary by much more than their noise."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -53,5 +54,9 @@ class HealthDirections:
 
     def measured_share(self, signals: Signals) -> Array:
         """How much of each reading's information about the directions was really measured."""
-        importance = ((self.loadings * self.scale[:, None]) ** 2).sum(axis=1)
-        return np.asarray(signals.measured @ (importance / importance.sum()))
+        return np.asarray(signals.measured @ self._importance)
+
+    @cached_property
+    def _importance(self) -> Array:
+        squares = ((self.loadings * self.scale[:, None]) ** 2).sum(axis=1)
+        return np.asarray(squares / squares.sum())

@@ -8,7 +8,7 @@ attribute that tells nothing therefore has factors of 1, and a small group stays
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise, starmap
+from itertools import accumulate, pairwise, starmap
 from typing import Self
 
 import numpy as np
@@ -43,7 +43,7 @@ class Kinds:
         return cls(np.arange(units), np.zeros((units, 0)), np.ones(units))
 
     def by_unit(self) -> Iterator[slice]:
-        edges = np.flatnonzero(np.diff(self.unit, prepend=-1, append=-1)).tolist()
+        edges = accumulate(np.bincount(self.unit).tolist(), initial=0)
         return starmap(slice, pairwise(edges))
 
 

@@ -4,14 +4,18 @@ The curve is that of `wear_curve`. Readings enter only through weighted sums, he
 k of a fixed grid, so a unit's state has the same size at any age.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fleetrul.arrays import Array
+from fleetrul.prognostics.compiled import Matrix, compiled
 from fleetrul.prognostics.distribution import RulDistribution
+from fleetrul.prognostics.joint.elimination import least_squares_fit, without_start, without_travel
 from fleetrul.prognostics.joint.wear_curve import STEEPEST, growth
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
@@ -22,6 +26,9 @@ _NEGLIGIBLE = 10.0  # Log-probability below the peak at which the fine grid stop
 # Coefficients are averaged over this many grid points at most, down to this share of the peak.
 _MOST_POINTS = 400
 _LEAST_SHARE_OF_PEAK = 1e-4
+
+LogDensity: TypeAlias = Callable[[slice, Array], Array]
+"""Takes some rows of the rates, and lives, and gives a table (rates, lives)."""
 
 
 def empty_sums(rates: int, directions: int) -> State:
@@ -42,8 +49,8 @@ def add_readings(sums: State, rates: Array, clock: Array, levels: Array, weights
 class _Conditional(NamedTuple):
     """The prior of β = (start, travel) given θ = (log T, shape): N(`mean` @ (1, δ), Λ⁻¹).
 
-    δ is θ standardised by `whitening`. The last five fields are in the axes `rotation`, in
-    which the block of Λ for start is the diagonal `start_precision`.
+    δ is θ standardised by `whitening`. The last two fields are in the axes `rotation`, in which
+    the block of Λ for start is diagonal.
     """
 
     whitening: Array
@@ -52,9 +59,7 @@ class _Conditional(NamedTuple):
     log_normaliser: float
     quadratic: Array
     rotation: Array
-    start_precision: Array
-    cross_precision: Array
-    travel_precision: Array
+    rotated_precision: Array
     information: Array
 
 
@@ -74,9 +79,8 @@ class WearPrior:
         slopes = self.covariance[:-2, -2:] @ whitening.T
         mean = np.column_stack([self.mean[:-2], slopes])
         precision = np.linalg.inv(self.covariance[:-2, :-2] - slopes @ slopes.T)
-        diagonal, rotation = np.linalg.eigh(precision[:size, :size])
+        rotation = np.linalg.eigh(precision[:size, :size])[1]
         both = np.kron(np.eye(2), rotation)
-        rotated = both.T @ precision @ both
         return _Conditional(
             whitening=whitening,
             mean=mean,
@@ -84,64 +88,46 @@ class WearPrior:
             log_normaliser=np.log(self.share) - np.linalg.slogdet(self.covariance)[1] / 2,
             quadratic=mean.T @ precision @ mean,
             rotation=rotation,
-            start_precision=diagonal,
-            cross_precision=rotated[:size, size:],
-            travel_precision=rotated[size:, size:],
+            rotated_precision=both.T @ precision @ both,
             information=both.T @ precision @ mean,
         )
 
-    def position(self, lives: Array, curvatures: Array) -> Array:
-        """(1, δ) as columns, for `curvatures` (rates, lives)."""
-        terms = np.ones((3, *curvatures.shape))
-        terms[1], terms[2] = np.log(lives) - self.mean[-2], np.arcsinh(curvatures) - self.mean[-1]
-        terms = terms.reshape(3, -1)
-        terms[1:] = self.conditional.whitening @ terms[1:]
-        return terms
+    def position(self, lives: Array, curvatures: Array) -> tuple[Array, Array]:
+        """δ. The whitening is triangular, so its first part depends on the life alone."""
+        whitening, log_life = self.conditional.whitening, np.log(lives) - self.mean[-2]
+        offset = whitening[1, 0] * log_life - whitening[1, 1] * self.mean[-1]
+        return whitening[0, 0] * log_life, whitening[1, 1] * np.arcsinh(curvatures) + offset
 
-    def log_density(self, sums: State, rates: Array, power: float, lives: Array) -> Array:
-        """log p(mode, k, T, readings) on the grid (rates, lives), up to a constant of the unit."""
-        prior = self.conditional
-        size, (count, *_), curved = len(prior.rotation), sums["plain"], sums["curved"]
-        clock = lives**power
-        curvatures = rates[:, None] * clock
-        terms = self.position(lives, curvatures)
-        inverse = 1 / growth(rates[:, None], clock)
-        first = (curved[0, :, None] * inverse).ravel()  # Σφ
-        second = (curved[1, :, None] * inverse**2).ravel()  # Σφ²
-        products = ((prior.rotation.T @ curved[2:])[:, :, None] * inverse).reshape(size, -1)
-
-        # Start is eliminated first: its block of the posterior precision is diagonal.
-        shrink = 1 / (prior.start_precision + count)
-        information = prior.information @ terms
-        for_start = information[:size] + (sums["plain"][1:] @ prior.rotation)[:, None]
-        start = shrink[:, None] * for_start
-        for_travel = information[size:] + products - prior.cross_precision.T @ start - first * start
-        coupling = shrink[:, None] * prior.cross_precision
-        blocks = np.array(
-            [
-                prior.travel_precision - prior.cross_precision.T @ coupling,
-                -coupling - coupling.T,
-                -np.diag(shrink),
-                np.eye(size),
-            ]
+    def log_density(self, sums: State, rates: Array, power: float) -> LogDensity:
+        """log p(mode, k, T, readings), up to a constant of the unit."""
+        prior, plain, curved = self.conditional, sums["plain"].copy(), sums["curved"].copy()
+        plain[1:], curved[2:] = plain[1:] @ prior.rotation, prior.rotation.T @ curved[2:]
+        fit = least_squares_fit(plain, curved)
+        linear, blocks, quadratic, log_shrink = without_start(
+            prior.rotated_precision, prior.information, prior.quadratic, plain
         )
-        schur = blocks.reshape(4, -1).T @ np.array([terms[0], first, first**2, second])
-        explained, determinant = _eliminate(schur.reshape(size, size, -1), for_travel)
-        explained += (start * for_start).sum(axis=0)
+        by_rate = (fit + log_shrink)[:, None] / 2 + prior.log_normaliser
 
-        # What least squares explains and this prior does not is the unit's distance from it.
-        unconstrained = _least_squares_fit(sums)[:, None]
-        distance = ((prior.quadratic @ terms) * terms).sum(axis=0) - explained
-        distance = np.maximum(distance.reshape(curvatures.shape) + unconstrained, 0.0)
-        distance += (terms[1] ** 2 + terms[2] ** 2).reshape(curvatures.shape)
-        jacobian = clock / lives / np.sqrt(1 + curvatures**2)
-        density = (
-            unconstrained / 2
-            - (self.freedom + len(self.mean)) / 2 * np.log1p(distance / self.freedom)
-            + np.log(jacobian / np.sqrt(determinant).reshape(curvatures.shape))
-            + (prior.log_normaliser + np.log(shrink).sum() / 2)
-        )
-        return np.asarray(density - np.maximum(curvatures - STEEPEST, 0.0))
+        def on_grid(rows: slice, lives: Array) -> Array:
+            clock = lives**power
+            curvatures = rates[rows, None] * clock
+            evaluated = np.minimum(curvatures, STEEPEST)
+            inverse = rates[rows, None] / np.expm1(evaluated)
+            distance, determinant = without_travel(
+                linear,
+                blocks,
+                quadratic,
+                curved[:, rows],
+                fit[rows],
+                inverse,
+                *self.position(lives, curvatures),
+            )
+            # The Jacobian of (log T, shape) is clock / T / √(1 + c²).
+            density = np.log(determinant * (1 + curvatures**2) * (lives / clock) ** 2) / -2
+            density -= (self.freedom + len(self.mean)) / 2 * np.log1p(distance / self.freedom)
+            return np.asarray(density + by_rate[rows] + (evaluated - curvatures))
+
+        return on_grid
 
     def coefficients(self, sums: State, grid: "GridPosterior", power: float) -> "Coefficients":
         """The Gaussian posterior of (start, travel) at the likeliest points of `grid`."""
@@ -156,7 +142,8 @@ class WearPrior:
         gram = np.array([[count, first], [first, curved[1] / scale**2]]).transpose(2, 0, 1)
         covariances = np.linalg.inv(prior.precision + np.kron(gram, np.eye(size)))
         curvatures = rates * lives**power
-        information = prior.precision @ prior.mean @ self.position(lives, curvatures[None])
+        position = self.position(lives, curvatures)
+        information = prior.precision @ prior.mean @ np.array([np.ones(len(row)), *position])
         information[:size] += sums["plain"][1:, None]
         information[size:] += curved[2:] / scale
         means = np.einsum("nij,jn->ni", covariances, information)
@@ -206,50 +193,41 @@ class RateGrid:
 
     def survivor(self, prior: WearPrior, sums: State, age: float, reach: float) -> GridPosterior:
         """For a unit alive at `age`: a coarse pass up to `age + reach`, then a fine one."""
-        coarse = self._over(prior, sums, slice(0, None, 2), age, reach * _COARSE_EDGES)
-        matters = coarse.mass > np.exp(-_NEGLIGIBLE) * coarse.mass.max()
-        rows, columns = np.flatnonzero(matters.any(axis=1)), np.flatnonzero(matters.any(axis=0))
-        low = coarse.edges[max(columns[0] - 1, 0)]
-        high = coarse.edges[min(columns[-1] + 2, len(coarse.edges) - 1)]
+        density = prior.log_density(sums, self.rates, self.power)
+        coarse = self._over(density, slice(0, None, 2), age, reach * _COARSE_EDGES)
+        first_row, last_row, first, last = _bounding_box(coarse.mass, np.exp(-_NEGLIGIBLE))
+        low = math.sqrt(coarse.edges[max(first - 1, 0)])
+        high = math.sqrt(coarse.edges[min(last + 2, len(coarse.edges) - 1)])
         # Cells widen away from now, as the uncertainty does.
-        edges = (np.sqrt(low) + (np.sqrt(high) - np.sqrt(low)) * _FINE_EDGES) ** 2
-        return self._over(prior, sums, slice(max(2 * rows[0] - 2, 0), 2 * rows[-1] + 3), age, edges)
+        edges = (low + (high - low) * _FINE_EDGES) ** 2
+        return self._over(density, slice(max(2 * first_row - 2, 0), 2 * last_row + 3), age, edges)
 
     def failure(self, prior: WearPrior, sums: State, life: float) -> GridPosterior:
         """For a unit known to have failed at `life`."""
-        return self._over(prior, sums, slice(None), life, np.array([0.0, 1e-9]))
+        density = prior.log_density(sums, self.rates, self.power)
+        return self._over(density, slice(None), life, np.array([0.0, 1e-9]))
 
     def _over(
-        self, prior: WearPrior, sums: State, rows: slice, age: float, edges: Array
+        self, log_density: LogDensity, rows: slice, age: float, edges: Array
     ) -> GridPosterior:
-        lives, rates = age + (edges[1:] + edges[:-1]) / 2, self.rates[rows]
-        part = {"plain": sums["plain"], "curved": sums["curved"][:, rows]}
-        density = prior.log_density(part, rates, self.power, lives)
+        lives = age + (edges[1:] + edges[:-1]) / 2
+        density = log_density(rows, lives)
         peak = density.max()
         mass = np.exp(density - peak) * self.widths[rows, None] * (edges[1:] - edges[:-1])
         total = mass.sum()
-        return GridPosterior(rows, rates, lives, edges, mass / total, float(peak + np.log(total)))
+        evidence = float(peak + np.log(total))
+        return GridPosterior(rows, self.rates[rows], lives, edges, mass / total, evidence)
 
 
-def _least_squares_fit(sums: State) -> Array:
-    """The sum of squares that a free start and travel explain, for each rate."""
-    count, totals, curved = sums["plain"][0] + 1e-300, sums["plain"][1:], sums["curved"]
-    spread = np.maximum(curved[1] - curved[0] ** 2 / count, 0.0) + 1e-9 * curved[1] + 1e-300
-    centred = curved[2:] - totals[:, None] / count * curved[0]
-    return np.asarray(totals @ totals / count + (centred**2).sum(axis=0) / spread)
-
-
-def _eliminate(matrices: Array, vectors: Array) -> tuple[Array, Array]:
-    """vᵀM⁻¹v and det M for many small systems at once, which lie along the last axis.
-
-    For matrices this small, elimination across the batch is many times faster than LAPACK.
-    """
-    quadratic, determinant = np.zeros(vectors.shape[1]), np.ones(vectors.shape[1])
-    while len(vectors):
-        pivot = np.maximum(matrices[0, 0], 1e-12)
-        ratios = matrices[0, 1:] / pivot
-        quadratic += vectors[0] ** 2 / pivot
-        determinant *= pivot
-        vectors = vectors[1:] - ratios * vectors[0]
-        matrices = matrices[1:, 1:] - ratios[:, None] * matrices[0, 1:]
-    return quadratic, determinant
+@compiled
+def _bounding_box(mass: Matrix, share: float) -> tuple[int, int, int, int]:
+    """The first and last row, then column, that has more than `share` of the peak."""
+    least, top, bottom, left, right = share * mass.max(), len(mass), -1, mass.shape[1], -1
+    for row in range(len(mass)):
+        for column in range(mass.shape[1]):
+            if mass[row, column] > least:
+                top, bottom = min(top, row), row
+                left, right = min(left, column), max(right, column)
+    if bottom < 0:
+        raise ValueError("the posterior is not a number")
+    return top, bottom, left, right

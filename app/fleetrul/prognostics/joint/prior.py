@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 
 from fleetrul.arrays import Array
 from fleetrul.prognostics.joint.posterior import Coefficients, RateGrid, WearPrior
@@ -76,7 +75,7 @@ def with_lives(
 
 def rate_grid(priors: Sequence[WearPrior], power: float) -> RateGrid:
     """Rates spread like the priors' own, with the tails stretched."""
-    axis = stats.norm.ppf((np.arange(41) + 0.5) / 41) * _TAIL_STRETCH
+    axis = ndtri((np.arange(41) + 0.5) / 41) * _TAIL_STRETCH
     standard = np.stack(np.meshgrid(axis, axis)).reshape(2, -1)
     samples = []
     for prior in priors:

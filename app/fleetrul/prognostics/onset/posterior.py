@@ -12,9 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 from scipy.linalg import solve_triangular
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtr, stdtrit
 
 from fleetrul.arrays import Array
 from fleetrul.prognostics.distribution import RulDistribution
@@ -26,7 +25,7 @@ _BINS = 96
 _DRIFT_TIME = 0.15  # In typical lives: how long the index of a sound unit remembers a drift.
 _NOISE_FREEDOM = 4.0  # Units differ in their noise, by a factor of two or so.
 _EARLIER_ONSETS = 8  # Grid points between new and the first reading
-_DELAY_LEVELS = stats.norm.cdf(np.linspace(-3.2, 3.2, 65))
+_DELAY_LEVELS = ndtr(np.linspace(-3.2, 3.2, 65))
 _FUTURE_LEVELS = (np.arange(96) + 0.5) / 96
 _NEGLIGIBLE = 1e-7
 
@@ -101,7 +100,7 @@ class OnsetPrior:
 
     @cached_property
     def delay_edges(self) -> Array:
-        standard = stats.t.ppf(_DELAY_LEVELS, self.freedom).clip(-8, 8)
+        standard = stdtrit(self.freedom, _DELAY_LEVELS).clip(-8, 8)
         return np.asarray(np.exp(self.log_delay + self.log_delay_scale * standard))
 
     def posterior(self, state: State, age: float) -> OnsetPosterior:

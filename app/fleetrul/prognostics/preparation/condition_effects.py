@@ -8,7 +8,7 @@ all units, end to end: `unit` numbers each one's unit, and `stage` is its share 
 from typing import Self
 
 import numpy as np
-from scipy import stats
+from scipy.special import fdtri
 
 from fleetrul.arrays import Array, Indices, Mask
 from fleetrul.prognostics.robust import NEAR_FENCE, column_quantiles, fenced, weighted_moments
@@ -94,7 +94,7 @@ def significant_slopes(terms: Array, responses: Array) -> Array:
         solution, _, rank, _ = np.linalg.lstsq(design, target, rcond=1e-6)
         total, left = target @ target, np.sum((target - design @ solution) ** 2)
         freedom = rows.sum() - rank - 1
-        critical = _DIFFERENCING_INFLATION * stats.f.isf(_SIGNIFICANCE, max(rank, 1), freedom)
+        critical = _DIFFERENCING_INFLATION * fdtri(max(rank, 1), freedom, 1 - _SIGNIFICANCE)
         if rank and total - left > max(critical * rank * left / freedom, _LEAST_EXPLAINED * total):
             slopes[:, index] = solution
     return slopes

@@ -56,13 +56,15 @@ class GapFiller:
 
     def share_of_wear(self, sensors: Mask) -> float:
         """How much of the sensors' movement over a life is in these ones."""
+        if not np.count_nonzero(sensors):
+            return 0.0
         squares = self.travel**2 + 1e-12
-        return float(squares @ sensors / squares.sum()) if sensors.any() else 0.0
+        return float(squares @ sensors / squares.sum())
 
     def fill(self, values: Array) -> tuple[Array, Array]:
         """The complete values, and the share of each reading's evidence of wear that is left."""
         missing, evidence = np.isnan(values), np.ones(len(values))
-        if not missing.any():
+        if not np.count_nonzero(missing):
             return values, evidence
         filled = values.copy()
         incomplete = np.flatnonzero(missing.any(axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 from fleetrul.arrays import Array, Mask
 from fleetrul.data.layout import FailureRule
 from fleetrul.notices import Notice
+from fleetrul.prognostics.compiled import MaskMatrix, Vector, compiled
 from fleetrul.prognostics.preparation.conditioning import Conditioned
 from fleetrul.prognostics.signals import TrainingSet
 from fleetrul.prognostics.state import State
@@ -91,35 +92,33 @@ class Monitor:
         }
 
     def update(self, state: State, times: Array, readings: Conditioned) -> State:
-        def latest(name: str, flags: Mask, at: Array = times) -> Array:
-            flagged = np.where(flags.T, at, _NEVER).max(axis=-1, initial=_NEVER)
-            return np.asarray(np.maximum(state[name], flagged))
-
         signals = readings.signals
         wear = signals.values @ self.gauge + self.gauge_offset
         series = np.concatenate([state["recent"], wear])
-        totals = np.concatenate([[0.0], series.cumsum() / _RECENT])
-        before = np.concatenate([[state["age"] if state["readings"] else times[0]], times[:-1]])
-        widest = np.argmax(times - before)
-        gap = np.array([before[widest], times[widest]])
-        outside = state["outside"]
+        outside, crossings = state["outside"], state["crossings"]
         if len(signals):
             last = signals.values[-1]
             outside = (((last < self.low) | (last > self.high)) & signals.measured[-1]) * 1.0
+        if self.fails_at:
+            column = self.sensors.index(self.fails_at.sensor)
+            met = self.fails_at.is_met(signals.values[signals.measured[:, column], column])
+            crossings = np.concatenate([crossings, met * 1.0])[-_RECENT:]
+        unknown = _latest(state["last_unknown_regime"], readings.unknown_regime[:, None], times)
+        used = signals.times * self.typical_life
         return {
             "age": np.array(times[-1]),
-            "readings": np.array(state["readings"] + len(times)),
-            "last_present": latest("last_present", ~readings.missing),
-            "last_wild": latest("last_wild", readings.wild),
-            "last_stuck": latest("last_stuck", readings.stuck),
-            "last_used": latest("last_used", signals.measured, signals.times * self.typical_life),
-            "last_unknown_regime": latest("last_unknown_regime", readings.unknown_regime),
-            "gap": gap if gap[1] - gap[0] > state["gap"][1] - state["gap"][0] else state["gap"],
-            "crossings": np.concatenate([state["crossings"], self._crossings(readings)])[-_RECENT:],
+            "readings": np.array(float(state["readings"]) + len(times)),
+            "last_present": _latest(state["last_present"], ~readings.missing, times),
+            "last_wild": _latest(state["last_wild"], readings.wild, times),
+            "last_stuck": _latest(state["last_stuck"], readings.stuck, times),
+            "last_used": _latest(state["last_used"], signals.measured, used),
+            "last_unknown_regime": unknown.reshape(()),
+            "gap": _widest_gap(state["gap"], float(state["age"]), times),
+            "crossings": crossings,
             "outside": outside,
             "early": np.concatenate([state["early"], wear[:_EARLY]])[:_EARLY],
             "recent": series[-_RECENT:],
-            "peak": np.array(np.append(totals[_RECENT:] - totals[:-_RECENT], state["peak"]).max()),
+            "peak": np.array(_highest_mean(series, float(state["peak"]))),
         }
 
     def warnings(self, state: State) -> tuple[Notice, ...]:
@@ -128,11 +127,13 @@ class Monitor:
     def silent(self, state: State) -> Mask:
         """The sensors that have been filled in for a while, as others went on being used."""
         last = state["last_used"]
-        lapsed = (last == _NEVER) | (last < last.max(initial=_NEVER) - _A_WHILE * self.typical_life)
-        return np.asarray(lapsed & self.has_used_a_reading(state))
+        latest = max(last.tolist(), default=_NEVER)
+        if latest == _NEVER:
+            return np.zeros(len(last), dtype=bool)
+        return last < max(latest - _A_WHILE * self.typical_life, 0.0)
 
     def has_used_a_reading(self, state: State) -> bool:
-        return not self.sensors or bool(state["last_used"].max() != _NEVER)
+        return not self.sensors or max(state["last_used"].tolist()) != _NEVER
 
     def first_wear(self, values: Array) -> float:
         """The gauge when a unit was first seen, from its signals' values."""
@@ -144,24 +145,17 @@ class Monitor:
 
     def has_failed(self, state: State) -> bool:
         """Whether a recent reading met the failure rule. One that later ones belie is forgotten."""
-        return bool(state["crossings"].any())
-
-    def _crossings(self, readings: Conditioned) -> Array:
-        if self.fails_at is None:
-            return np.zeros(0)
-        column = self.sensors.index(self.fails_at.sensor)
-        values = readings.signals.values[readings.signals.measured[:, column], column]
-        return self.fails_at.is_met(values) * 1.0
+        return any(state["crossings"].tolist())
 
     def _about_readings(self, state: State) -> Iterator[Notice]:
-        for index in np.flatnonzero(state["last_present"] < state["age"]):
+        for index in (state["last_present"] < state["age"]).nonzero()[0]:
             last = state["last_present"][index]
             since = "yet" if last == _NEVER else f"since time {last:.12g}"
             yield Notice(
                 "sensor_missing",
                 f"{(self.sensors + self.conditions)[index]} has had no value {since}.",
             )
-        if (wild := state["last_wild"]).max(initial=_NEVER) != _NEVER:
+        if max((wild := state["last_wild"]).tolist(), default=_NEVER) != _NEVER:
             latest = self.sensors[wild.argmax()]
             others = [
                 s for s, t in zip(self.sensors, wild, strict=True) if t != _NEVER and s != latest
@@ -172,14 +166,14 @@ class Monitor:
                 "not used." + f" There were others in {', '.join(others)}." * bool(others),
             )
         stuck = state["last_stuck"] >= np.maximum(state["last_present"][: len(self.sensors)], 0.0)
-        if stuck.any():
+        if np.count_nonzero(stuck):
             names = ", ".join(self.sensors[i] for i in np.flatnonzero(stuck))
             yield Notice(
                 "sensor_stuck",
                 f"Flat for longer than ever in training, and so not used: {names}. "
                 "The feed may have stalled.",
             )
-        if state["last_unknown_regime"] != _NEVER:
+        if float(state["last_unknown_regime"]) != _NEVER:
             yield Notice(
                 "unknown_regime",
                 f"The operating conditions at time {float(state['last_unknown_regime']):.12g} "
@@ -191,23 +185,23 @@ class Monitor:
                 f"Time jumps from {state['gap'][0]:.12g} to {state['gap'][1]:.12g}. "
                 "If that is a mistake, delete the reading.",
             )
-        if state["outside"].any():
+        if np.count_nonzero(state["outside"]):
             names = ", ".join(self.sensors[i] for i in np.flatnonzero(state["outside"]))
             yield Notice("out_of_range", f"Outside the range seen in training: {names}.")
 
     def _about_wear(self, state: State) -> Iterator[Notice]:
-        age, recent = float(state["age"]), state["recent"]
+        age, recent = float(state["age"]), state["recent"].tolist()
         if age > self.longest_life * (1 + 1e-9):
             yield Notice(
                 "older_than_training",
                 f"The unit is older than every training unit ({self.longest_life:.6g}).",
             )
-        wear = recent.mean() if len(recent) else 0.0
+        wear = sum(recent) / max(len(recent), 1)
         if self.has_failed(state):
             yield Notice("past_threshold", f"The unit has met the failure rule {self.fails_at}.")
         elif wear > self.worst_wear:
             yield Notice("past_threshold", "The unit is more worn than most were when they failed.")
-        elif self.gauge.any() and len(recent) == _RECENT and state["readings"] >= _EARLY + _RECENT:
+        elif len(recent) == _RECENT and state["readings"] >= _EARLY + _RECENT and self.gauge.any():
             rise = wear - state["early"].mean()
             if (self.expected and rise < -_BELOW_START) or wear < state["peak"] - _BELOW_PEAK:
                 yield Notice(
@@ -220,6 +214,36 @@ class Monitor:
                     "not_degrading",
                     "The sensors show no wear so far, so the estimate rests on the fleet's lives.",
                 )
+
+
+@compiled
+def _latest(before: Vector, flags: MaskMatrix, times: Vector) -> Array:
+    """The last time at which each column was flagged."""
+    latest = before.copy()
+    for row, time in enumerate(times):
+        for column in range(len(latest)):
+            if flags[row, column]:
+                latest[column] = max(latest[column], time)
+    return latest
+
+
+@compiled
+def _widest_gap(gap: Vector, before: float, times: Vector) -> Array:
+    """The start and end of the longest wait between readings, `gap` being the longest so far."""
+    gap = gap.copy()
+    for time in times:
+        if before != _NEVER and time - before > gap[1] - gap[0]:
+            gap[0], gap[1] = before, time
+        before = time
+    return gap
+
+
+@compiled
+def _highest_mean(series: Vector, highest: float) -> float:
+    """Of `_RECENT` values in a row."""
+    for end in range(_RECENT, len(series) + 1):
+        highest = max(highest, series[end - _RECENT : end].sum() / _RECENT)
+    return highest
 
 
 def _fit_gauge(data: TrainingSet, pooled: Array) -> tuple[Array, float, float]:

@@ -7,14 +7,13 @@ from typing import Self
 import numpy as np
 
 from fleetrul.arrays import Array, Mask
+from fleetrul.prognostics.compiled import Matrix, Vector, compiled
 from fleetrul.prognostics.robust import FAR_FENCE, column_quantiles, fenced
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
 _WINDOW = 7
 _FEWEST_IN_WINDOW = 3
-# Where the quartiles stand in a sorted window, by the number of values that it holds.
-_QUARTILES = np.outer([1, 2, 3], np.maximum(np.arange(_WINDOW + 1) - 1, 0)) // 4 + [[0], [0], [1]]
 _SPANS_TO_IMPOSSIBLE = 3.0
 _YOUNG = 0.1875  # Of a typical life
 _FASTEST_WEAR = 0.2  # Share of a typical life in which a sensor may cross its whole range.
@@ -109,15 +108,11 @@ class Screen:
 
     def _jumps(self, times: Array, values: Array, span: Array) -> tuple[Mask, Mask]:
         """Which values after the first window jump, and which had enough before them to tell."""
-        median, spread = _window_summary(values)
-        elapsed = times[_WINDOW:] - times[_WINDOW - _FEWEST_IN_WINDOW : -_FEWEST_IN_WINDOW]
-        wear = span * np.maximum(elapsed[:, None] - self.usual_wait, 0.0) / _FASTEST_WEAR
-        allowed = np.maximum(self.jump, _JUMP_IN_SDS * spread) + wear
-        move = values[_WINDOW:] - median
-        earlier = (values[_WINDOW - back : -back] - median for back in (1, 2))
-        trend = np.fmin(*(np.sign(move) * each for each in earlier))
-        allowed += self.trend_allowance * np.minimum(np.fmax(trend, 0.0), self.jump)
-        return np.abs(move) > allowed, ~np.isnan(median)
+        medians, spreads = _window_summary(values)
+        jumps = _beyond_limit(
+            times, values, medians, spreads, span, self.jump, self.usual_wait, self.trend_allowance
+        )
+        return jumps, ~np.isnan(medians)
 
 
 def _habitual_step(wild: Sequence[Mask], distances: Array, failed: Sequence[bool]) -> Array:
@@ -150,11 +145,53 @@ def _padded(array: Array) -> Array:
     return np.concatenate([np.full((_WINDOW, *array.shape[1:]), np.nan), array])
 
 
-def _window_summary(values: Array) -> tuple[Array, Array]:
+@compiled
+def _window_summary(values: Matrix) -> tuple[Array, Array]:
     """The median and the lesser quartile distance of the window before each later row."""
-    rows = np.arange(len(values) - _WINDOW)[:, None]
-    ordered = np.sort(values[rows + np.arange(_WINDOW)], axis=1)
-    count = np.isfinite(ordered).sum(axis=1)
-    lower, median, upper = ordered[rows, _QUARTILES[:, count], np.arange(values.shape[1])]
-    spread = np.minimum(median - lower, upper - median)
-    return np.where(count >= _FEWEST_IN_WINDOW, median, np.nan), spread
+    shape = (len(values) - _WINDOW, values.shape[1])
+    medians, spreads, ordered = np.empty(shape), np.empty(shape), np.zeros(_WINDOW)
+    for row in range(shape[0]):
+        for column in range(shape[1]):
+            count = 0
+            for earlier in range(row, row + _WINDOW):  # An insertion sort.
+                value = values[earlier, column]
+                if np.isfinite(value):
+                    for place in range(count):
+                        ordered[place], value = (
+                            min(ordered[place], value),
+                            max(ordered[place], value),
+                        )
+                    ordered[count] = value
+                    count += 1
+            medians[row, column] = spreads[row, column] = np.nan
+            if count >= _FEWEST_IN_WINDOW:
+                median = medians[row, column] = ordered[(count - 1) // 2]
+                lower, upper = ordered[(count - 1) // 4], ordered[3 * (count - 1) // 4 + 1]
+                spreads[row, column] = min(median - lower, upper - median)
+    return medians, spreads
+
+
+@compiled
+def _beyond_limit(
+    times: Vector,
+    values: Matrix,
+    medians: Matrix,
+    spreads: Matrix,
+    span: Vector,
+    jump: Vector,
+    usual_wait: float,
+    trend_allowance: float,
+) -> Mask:
+    jumps = np.zeros(medians.shape, np.bool_)
+    for row in range(len(medians)):
+        now = row + _WINDOW
+        waited = times[now] - times[now - _FEWEST_IN_WINDOW] - usual_wait
+        for column, median in enumerate(medians[row]):
+            move = values[now, column] - median
+            allowed = max(jump[column], _JUMP_IN_SDS * spreads[row, column])
+            allowed += span[column] * max(waited, 0.0) / _FASTEST_WEAR
+            last = np.sign(move) * (values[now - 1, column] - median)
+            trend = np.fmin(last, np.sign(move) * (values[now - 2, column] - median))
+            allowed += trend_allowance * min(np.fmax(trend, 0.0), jump[column])
+            jumps[row, column] = abs(move) > allowed
+    return jumps

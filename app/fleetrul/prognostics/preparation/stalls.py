@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from fleetrul.arrays import Array, Mask
+from fleetrul.prognostics.compiled import Matrix, Vector, compiled
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
@@ -42,10 +43,17 @@ class StallWatch:
 
 def _repeats(state: State, values: Array) -> tuple[State, Array]:
     """How many times running each value has been repeated. A gap does not break the run."""
-    series = np.concatenate([state["held"][None], values])
-    present = ~np.isnan(series)
-    latest = np.maximum.accumulate(present * np.arange(len(series))[:, None])
-    held = series[latest, np.arange(series.shape[1])]
-    count = state["repeats"] + np.cumsum(present[1:], axis=0)
-    repeats = count - np.maximum.accumulate(count * (present[1:] & (values != held[:-1])))
-    return {"held": held[-1], "repeats": repeats[-1]}, repeats
+    held, last, repeats = _count_repeats(state["held"], state["repeats"], values)
+    return {"held": held, "repeats": last}, repeats
+
+
+@compiled
+def _count_repeats(held: Vector, count: Vector, values: Matrix) -> tuple[Array, Array, Array]:
+    held, count, repeats = held.copy(), count.copy(), np.empty(values.shape)
+    for row in range(len(values)):
+        for column, value in enumerate(values[row]):
+            if not np.isnan(value):
+                count[column] = count[column] + 1 if value == held[column] else 0
+                held[column] = value
+            repeats[row, column] = count[column]
+    return held, count, repeats

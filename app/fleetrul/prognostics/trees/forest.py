@@ -1,18 +1,17 @@
-"""Trees kept as plain arrays, and extremely randomised ones grown by scikit-learn."""
+"""Trees kept as plain arrays, and the linear fit that they may start from."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from fleetrul.arrays import Array, Indices
+from fleetrul.prognostics.compiled import IndexVector, Matrix, SingleMatrix, compiled
 from fleetrul.prognostics.trees.features import ridge
+from fleetrul.prognostics.trees.growing import DEEPEST, Tree, grow_trees
 from fleetrul.records import record
 
-_DEEPEST = 22
-_FEATURE_SHARE = 1 / 3  # Tried at each split: the usual share for regression forests.
-_NODES_IN_CACHE = 16_000
+_FEATURE, _THRESHOLD, _LEFT, _RIGHT, _MEAN, _VARIANCE = range(6)
 # The linear start is bounded to the bulk of each feature, and lightly penalised.
 _LINEAR_BULK = [0.005, 0.995]
 _LINEAR_RIDGE = 0.005
@@ -35,59 +34,57 @@ class Forest:
 
     @classmethod
     def fit(cls, features: Array, target: Array, weights: Array, trees: int, leaf: int) -> Self:
-        from sklearn.ensemble import ExtraTreesRegressor  # Slow to import, and not needed to serve.
-
-        ensemble = ExtraTreesRegressor(
-            trees,
-            min_samples_leaf=leaf,
-            max_features=_FEATURE_SHARE,
-            max_depth=_DEEPEST,
-            random_state=0,
-        )
-        grown = [each.tree_ for each in ensemble.fit(features, target, weights).estimators_]
-        roots = np.cumsum([0] + [tree.node_count for tree in grown[:-1]])
-        children = []
-        for root, tree in zip(roots, grown, strict=True):
-            own = np.column_stack([tree.children_left, tree.children_right])
-            children.append(root + np.where(own < 0, np.arange(tree.node_count)[:, None], own))
+        grown = list(grow_trees(features, target, weights, trees, leaf))
+        sizes = [len(tree.mean) for tree in grown]
+        roots = np.cumsum([0, *sizes[:-1]])
+        nodes = Tree._make(map(np.concatenate, zip(*grown, strict=True)))
         return cls(
             roots=roots,
-            feature=np.concatenate([np.maximum(t.feature, 0) for t in grown]).astype(np.int16),
-            threshold=np.concatenate([t.threshold for t in grown]).astype(np.float32),
-            children=np.concatenate(children).astype(np.int32),
-            mean=np.concatenate([t.value.ravel() for t in grown]).astype(np.float32),
-            variance=np.concatenate([np.maximum(t.impurity, 0) for t in grown]).astype(np.float32),
-            depth=int(max(tree.max_depth for tree in grown)),
+            feature=nodes.feature.astype(np.int16),
+            threshold=nodes.threshold,
+            children=(nodes.children + np.repeat(roots, sizes)[:, None]).astype(np.int32),
+            mean=nodes.mean.astype(np.float32),
+            variance=nodes.variance.astype(np.float32),
+            depth=DEEPEST,
         )
 
     @cached_property
-    def _steps(self) -> tuple[Indices, Indices]:
-        """Native integers, which index fastest. A child is looked up by 2·node + side."""
-        return self.feature.astype(np.intp), self.children.ravel().astype(np.intp)
+    def _nodes(self) -> Array:
+        """A row each, so that a step down a tree reads one place in memory."""
+        variance = self.variance if len(self.variance) else np.zeros(len(self.mean))
+        columns = [self.feature, self.threshold, self.children, self.mean, variance]
+        return np.column_stack(columns).astype(float)
 
     def predict(self, features: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of the training targets in each row's leaves."""
-        nodes = np.vstack(list(self._leaves(features)))
-        means = self.mean[nodes].astype(float)
-        spread = means.var(axis=1) + self.variance[nodes].mean(axis=1, dtype=float)
-        return means.mean(axis=1), np.sqrt(spread)
+        mean, variance = _leaf_moments(features, self.roots, self._nodes, self.depth)
+        return mean, np.sqrt(variance)
 
     def total(self, features: Array) -> Array:
         """The sum of the leaves that each row reaches, as boosted trees are read."""
-        return np.concatenate([self.mean[nodes].sum(axis=1) for nodes in self._leaves(features)])
+        return self.predict(features)[0] * len(self.roots)
 
-    def _leaves(self, features: Array) -> Iterator[Indices]:
-        """The leaves (rows, trees), for a few rows at a time."""
-        feature, children = self._steps
-        size = 1 + _NODES_IN_CACHE // len(self.roots)
-        for first in range(0, max(len(features), 1), size):
-            rows = features[first : first + size].astype(np.float32)
-            cells, starts = rows.ravel(), np.arange(len(rows))[:, None] * rows.shape[1]
-            nodes = np.tile(self.roots, (len(rows), 1))
-            for _ in range(self.depth):
-                above = cells.take(starts + feature.take(nodes)) > self.threshold.take(nodes)
-                nodes = children.take(nodes + nodes + above)
-            yield nodes
+
+@compiled
+def _leaf_moments(
+    features: SingleMatrix, roots: IndexVector, nodes: Matrix, depth: int
+) -> tuple[Array, Array]:
+    mean, variance = np.zeros(len(features)), np.zeros(len(features))
+    reached = np.empty(len(roots), np.int64)
+    for row in range(len(features)):
+        for tree, root in enumerate(roots):
+            reached[tree] = root
+        # All trees take each step together, so that their waits for memory overlap.
+        for _ in range(depth):
+            for tree, node in enumerate(reached):
+                above = features[row, int(nodes[node, _FEATURE])] > nodes[node, _THRESHOLD]
+                reached[tree] = int(nodes[node, _LEFT + above])
+        for node in reached:
+            mean[row] += nodes[node, _MEAN] / len(roots)
+        for node in reached:
+            spread = (nodes[node, _MEAN] - mean[row]) ** 2 + nodes[node, _VARIANCE]
+            variance[row] += spread / len(roots)
+    return mean, variance
 
 
 @record("linear_start")

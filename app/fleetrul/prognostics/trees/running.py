@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetrul.arrays import Array, Indices
+from fleetrul.prognostics.compiled import Cube, IndexVector, Matrix, Vector, compiled_unchecked
 from fleetrul.prognostics.state import State
 
 POWERS = np.array([-3.0, 0.0, 3.0, 10.0, 40.0, 400.0])
 FIRST, WHOLE, LONG, MEDIUM, SHORT, LAST = range(len(POWERS))
 AGE_OFFSET = 0.05  # δ, in typical lives: it keeps the first readings' weights finite.
-_LEAST_LOG_WEIGHT = -100.0  # Weights that underflow are slow to compute with.
+_LEAST_WEIGHT = 1e-40  # Weights that underflow are slow to compute with.
 _SLOPE_PRIOR = 1e-3  # A slope leans on the next wider one until its readings spread over this.
 
 
@@ -26,32 +27,50 @@ def empty_trends(columns: int) -> State:
 
 def add_to_trends(state: State, times: Array, values: Array) -> State:
     """`seen` holds the first time, the last time and the number of readings."""
-    first, last, count = state["seen"]
-    now = times[-1]
-    shift = now - last
-    # Weights are relative to the last reading's, so that no power overflows.
-    decay = ((np.concatenate([[last], times]) + AGE_OFFSET) / (now + AGE_OFFSET)) ** POWERS[:, None]
-    terms = np.column_stack([np.ones(len(times)), times - now, values])
-    sums = state["sums"] * decay[:, :1, None]
-    sums[:, 1] -= shift * sums[:, 0]
-    sums[:, :, 1] -= shift * sums[:, :, 0]
-    sums += (decay[:, None, 1:] * terms[:, :2].T) @ terms
-    return {"sums": sums, "seen": np.array([first if count else times[0], now, count + len(times)])}
+    sums, seen = _sums_along(state["sums"], state["seen"], times, values, np.array([len(times)]))
+    return {"sums": sums[0], "seen": seen[0]}
 
 
 def trends_along(times: Array, values: Array, counts: Indices) -> tuple[Array, Array]:
-    """The `sums` and `seen` after each of `counts` readings, stacked, all in one pass."""
-    now = times[counts - 1]
-    ahead = times - now[:, None]
-    ratios = np.log(np.minimum((times + AGE_OFFSET) / (now[:, None] + AGE_OFFSET), 1.0))
-    decay = np.exp(np.maximum(POWERS[:, None] * ratios[:, None], _LEAST_LOG_WEIGHT))
-    decay *= (np.arange(len(times)) < counts[:, None])[:, None]
-    weights = np.stack([decay, decay * ahead[:, None]], axis=2)
-    sums = np.empty((*weights.shape[:3], 2 + values.shape[1]))
-    sums[..., 0] = weights.sum(axis=3)
-    sums[..., 1] = np.einsum("rswn,rn->rsw", weights, ahead)
-    sums[..., 2:] = (weights.reshape(-1, len(times)) @ values).reshape(*weights.shape[:3], -1)
-    return sums, np.column_stack([np.full(len(counts), times[0]), now, counts])
+    """The `sums` and `seen` after each of the rising `counts` of readings, stacked."""
+    empty = empty_trends(values.shape[1])
+    return _sums_along(empty["sums"], empty["seen"], times, values, counts)
+
+
+@compiled_unchecked
+def _sums_along(
+    sums: Cube, seen: Vector, times: Vector, values: Matrix, counts: IndexVector
+) -> tuple[Array, Array]:
+    terms, first, last, done = 2 + values.shape[1], seen[0], seen[1], 0
+    if sums.shape != (len(POWERS), 2, terms) or len(seen) != 3 or len(times) != len(values):
+        raise ValueError("the sums and the readings differ in size")
+    all_sums, all_seen = np.empty((len(counts), *sums.shape)), np.empty((len(counts), 3))
+    for stop, count in enumerate(counts):
+        if not max(done, 1) <= count <= len(times):
+            raise ValueError("the counts of readings must rise")
+        now = times[count - 1]
+        for span, power in enumerate(POWERS):
+            before = all_sums[stop - 1, span] if stop else sums[span]
+            plain, by_time = all_sums[stop, span, 0], all_sums[stop, span, 1]
+            # Weights are relative to the last reading's, so that no power overflows.
+            decay = ((last + AGE_OFFSET) / (now + AGE_OFFSET)) ** power
+            for term in range(terms):
+                plain[term] = decay * before[0, term]
+                by_time[term] = decay * before[1, term] - (now - last) * plain[term]
+            plain[1] -= (now - last) * plain[0]
+            by_time[1] -= (now - last) * by_time[0]
+            for row in range(done, count):
+                weight = ((times[row] + AGE_OFFSET) / (now + AGE_OFFSET)) ** power
+                weight, ahead = weight * (weight > _LEAST_WEIGHT), times[row] - now
+                plain[0], plain[1] = plain[0] + weight, plain[1] + weight * ahead
+                by_time[0], by_time[1] = by_time[0] + weight * ahead, by_time[1] + weight * ahead**2
+                for column in range(terms - 2):
+                    plain[2 + column] += weight * values[row, column]
+                    by_time[2 + column] += weight * ahead * values[row, column]
+        all_seen[stop, 0] = first if seen[2] else times[0]
+        all_seen[stop, 1], all_seen[stop, 2] = now, seen[2] + count
+        last, done = now, count
+    return all_sums, all_seen
 
 
 @dataclass(frozen=True, eq=False)

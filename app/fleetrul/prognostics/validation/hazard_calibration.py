@@ -10,6 +10,7 @@ for failures that come with no warning, where a method rules them out.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -78,8 +79,11 @@ class HazardCalibration:
         rows = [np.interp(LEVELS, *row) for row in zip(moved, times, strict=True)]
         return np.array(rows).reshape(quantiles.shape)
 
-    def apply(self, forecast: Forecast, age: float) -> Forecast:
-        """The calibrated forecast, with the same modes' shares at each time."""
+    def apply(self, forecasts: Sequence[Forecast], ages: Array) -> list[Forecast]:
+        """The calibrated forecasts, with the same modes' shares at each time."""
+        return list(map(self._applied, forecasts))
+
+    def _applied(self, forecast: Forecast) -> Forecast:
         rul = forecast.rul
         times = np.union1d(rul.times, rul.times[1:2] * _EARLY_SHARES)
         own = rul.cdf(times)

@@ -10,15 +10,15 @@ life that the method believes is spent. The stretch differs by side, and between
 the tails, and makes the 50% and 90% intervals hold for held-out units.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from scipy import stats
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from fleetrul.arrays import Array
-from fleetrul.prognostics.distribution import LEVELS, MEDIAN
+from fleetrul.prognostics.distribution import LEVELS, MEDIAN, quantiles_of
 from fleetrul.prognostics.interpolation import interpolator
 from fleetrul.prognostics.lives import LifeDistribution
 from fleetrul.prognostics.outputs import Forecast
@@ -28,7 +28,7 @@ from fleetrul.records import record
 
 _STAGES = np.array([0.1, 0.35, 0.6, 0.8, 0.95])
 _SCORES = ndtri(LEVELS)
-_HEAVY = np.abs(stats.t.ppf(LEVELS, 5)) / stats.t.ppf(0.95, 5)
+_HEAVY = np.abs(stdtrit(5, LEVELS)) / stdtrit(5, 0.95)
 _ANCHORS = np.array([0.05, 0.25, 0.75, 0.95])
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _FLOOR_SHARES = (0.2, 0.6, 2.0)  # Of the 90% point of the errors. The best is chosen.
@@ -107,7 +107,7 @@ class QuantileCalibration:
 
         best = min(map(with_floor, _FLOOR_SHARES), key=pinball_loss)
         # A sample quantile of few units understates the spread of the next one.
-        allowance = stats.t.ppf(0.95, failures - 1) * np.sqrt(1 + 1 / failures) / ndtri(0.95)
+        allowance = stdtrit(failures - 1, 0.95) * np.sqrt(1 + 1 / failures) / ndtri(0.95)
         lives = None
         if failures < _FAILURES_TO_TRUST:
             each = held_out.rows(np.diff(held_out.unit, prepend=-1) != 0)
@@ -145,14 +145,18 @@ class QuantileCalibration:
             moved = np.minimum(moved, np.maximum(furthest, moved[:, MEDIAN, None]))
         return np.asarray(moved)
 
-    def apply(self, forecast: Forecast, age: float) -> Forecast:
-        """The calibrated forecast. Mass beyond the horizon stays there."""
-        count = int(np.searchsorted(LEVELS, 1 - forecast.rul.mass_beyond_horizon)) + 1
-        own = forecast.rul.quantile(LEVELS)
-        moved = self.move(own[None], np.array([age]))[0, : max(count, 2)]
-        if count < len(LEVELS):
-            moved[-1] = max(moved[-1], forecast.rul.horizon)
-        return forecast.bent(own[: len(moved)], moved)
+    def apply(self, forecasts: Sequence[Forecast], ages: Array) -> list[Forecast]:
+        """The calibrated forecasts. Mass beyond the horizon stays there."""
+        own = quantiles_of([forecast.rul for forecast in forecasts])
+        return list(map(_bent, forecasts, own, self.move(own, ages)))
+
+
+def _bent(forecast: Forecast, own: Array, moved: Array) -> Forecast:
+    count = int(LEVELS.searchsorted(forecast.rul.probabilities[-1])) + 1
+    if count < len(LEVELS):
+        moved = moved[: max(count, 2)]
+        moved[-1] = max(moved[-1], forecast.rul.horizon)
+    return forecast.bent(own[: len(moved)], moved)
 
 
 def _bandwidth(failures: int) -> float:
