@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from fleetrul.arrays import Array, Indices, Mask
+from fleetrul.prognostics.compiled import IndexVector, Matrix, Vector, compiled
 from fleetrul.prognostics.landmarks import usual_step
 from fleetrul.prognostics.robust import column_quantiles
 from fleetrul.prognostics.signals import Signals, TrainingSet
@@ -77,24 +78,19 @@ class RecentTrends:
         return self._features(*(np.array([s[key] for s in states]) for key in ("sums", "latest")))
 
     def along(self, signals: Signals, counts: Indices) -> Array:
-        """The features (counts, features) after each of `counts` readings."""
+        """The features (counts, features) after each of the rising `counts` of readings."""
         if not self.size:
             return np.zeros((len(counts), 0))
         return self._features(*self._after(self.start(), signals, counts)[:2])
 
     def _after(self, state: State, signals: Signals, counts: Indices) -> tuple[Array, Array, float]:
-        times, (seen, last) = signals.times, state["latest"][:2]
-        first = float(state["first"] if seen else times[0])
-        standard = (np.hstack([signals.values, signals.conditions]) - self.centre) / self.scale
-        terms = np.column_stack([np.ones(len(times)), times, standard])
-        early = terms * np.exp((first - times) / self.memories[MEDIUM])[:, None]
-        sums = np.empty((len(counts), *state["sums"].shape))
-        now, memories = times[counts - 1], self.memories[:, None]
-        lags = now[:, None] - times
-        weights = np.exp(-np.abs(lags[:, None]) / memories) * (lags >= 0)[:, None]
-        fading = np.exp((last - now)[:, None, None] / memories)
-        sums[:, :FIRST] = weights @ terms + fading * state["sums"][:FIRST]
-        sums[:, FIRST] = early.cumsum(axis=0)[counts - 1] + state["sums"][FIRST]
+        seen, last = state["latest"][:2].tolist()
+        first = float(state["first"] if seen else signals.times[0])
+        terms = np.ones((len(signals), 2 + len(self.centre)))
+        terms[:, 1] = signals.times
+        columns = np.concatenate([signals.values, signals.conditions], axis=1)
+        terms[:, 2:] = (columns - self.centre) / self.scale
+        sums = _sums_along(state["sums"], first, last, self.memories, terms, counts)
         return sums, terms[counts - 1], first
 
     def _features(self, sums: Array, latest: Array) -> Array:
@@ -111,3 +107,24 @@ class RecentTrends:
             features = np.where(self.counters, counted, features)
         bounded = _LINEAR_WITHIN * np.arcsinh(features / _LINEAR_WITHIN)
         return np.asarray(bounded.transpose(0, 2, 1).reshape(len(sums), self.size))
+
+
+@compiled
+def _sums_along(
+    sums: Matrix, first: float, last: float, memories: Vector, terms: Matrix, counts: IndexVector
+) -> Array:
+    sums, found, done = sums.copy(), np.empty((len(counts), *sums.shape)), 0
+    for stop, count in enumerate(counts):
+        for row in range(done, count):
+            time = terms[row, 1]
+            for span in range(FIRST + 1):
+                fading = np.exp((last - time) / memories[span]) if span < FIRST else 1.0
+                weight = 1.0 if span < FIRST else np.exp((first - time) / memories[MEDIUM])
+                for term in range(terms.shape[1]):
+                    sums[span, term] = fading * sums[span, term] + weight * terms[row, term]
+            last = time
+        done = count
+        for span in range(FIRST + 1):
+            for term in range(terms.shape[1]):
+                found[stop, span, term] = sums[span, term]
+    return found

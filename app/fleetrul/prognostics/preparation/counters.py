@@ -1,11 +1,11 @@
 """Counts that only rise, such as errors or starts, kept as totals that survive a reset."""
 
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from fleetrul.arrays import Array, Mask
+from fleetrul.prognostics.compiled import IndexVector, Matrix, compiled
 from fleetrul.prognostics.state import State
 from fleetrul.records import record
 
@@ -47,29 +47,26 @@ class Counters:
 
     def update(self, state: State, values: Array) -> tuple[State, Array]:
         """`values` with each counter as its total. A negative count is a missing one."""
-        counts = values[:, self.columns]
-        counts[counts < 0] = np.nan
-        memory = state["counters"].copy()
-        falls = ~(np.diff(counts, axis=0, prepend=memory[:1]) >= 0).all(axis=0) | (memory[2] > 0)
-        memory[0, ~falls] = counts[-1, ~falls]
-        counts[:, ~falls] += memory[1, ~falls]
-        for column in np.flatnonzero(falls):
-            memory[:, column], counts[:, column] = _totals(memory[:, column], counts[:, column])
-        totals = values.copy()
-        totals[:, self.columns] = counts
+        memory, totals = _totals(state["counters"], self.columns.nonzero()[0], values)
         return {"counters": memory}, totals
 
 
-def _totals(memory: Array, counts: Array) -> tuple[Sequence[float], Sequence[float]]:
-    last, carried, before_reset = memory.tolist()
-    totals = []
-    for count in counts.tolist():
-        if count >= before_reset > 0:  # The count is back where it was: that was a dropout.
-            carried, before_reset = carried - before_reset, 0.0
-        elif count < _RESET_BELOW * last:
-            carried, before_reset = carried + last, last
-        elif count > 0:
-            before_reset = 0.0
-        last = last if np.isnan(count) else count
-        totals.append(count + carried)
-    return (last, carried, before_reset), totals
+@compiled
+def _totals(memory: Matrix, columns: IndexVector, values: Matrix) -> tuple[Array, Array]:
+    memory, totals = memory.copy(), values.copy()
+    for n, column in enumerate(columns):
+        last, carried, before_reset = memory[0, n], memory[1, n], memory[2, n]
+        for row in range(len(values)):
+            count = values[row, column]
+            if not count >= 0:
+                totals[row, column] = np.nan
+                continue
+            if count >= before_reset > 0:  # The count is back where it was: that was a dropout.
+                carried, before_reset = carried - before_reset, 0.0
+            elif count < _RESET_BELOW * last:
+                carried, before_reset = carried + last, last
+            elif count > 0:
+                before_reset = 0.0
+            last, totals[row, column] = count, count + carried
+        memory[0, n], memory[1, n], memory[2, n] = last, carried, before_reset
+    return memory, totals
