@@ -22,7 +22,7 @@ USER 10001
 # Without FLEETRUL_DATABASE_URL, the SQLite database is here: mount a volume on it.
 WORKDIR /var/lib/fleetrul
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/healthz'); exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["fleetrul"]
 CMD ["serve", "--host", "0.0.0.0"]

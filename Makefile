@@ -23,7 +23,8 @@ test: .venv/dev.installed
 
 # Run the main job, or TESTS, on the lowest version of each dependency that pyproject.toml allows.
 test-lowest: .venv/lowest.installed
-	PYTHONPATH=$(CURDIR)/.venv/lowest FLEETRUL_TEST_LOWEST=true $(PYTEST) --quiet \
+	PYTHONPATH=$(CURDIR)/.venv/lowest NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/compiled \
+		FLEETRUL_TEST_LOWEST=true $(PYTEST) --quiet \
 		-p no:cacheprovider -W ignore::DeprecationWarning $(or $(TESTS),tests/production/test_main_job.py)
 
 lint: .venv/dev.installed

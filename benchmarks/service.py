@@ -3,35 +3,31 @@
     python -m benchmarks.service --data DIR [--postgres URL] [--prog-server PYTHON]
 
 Every server has one worker, and the load comes from this process. Compare within one run.
-Peak memory is read from /proc, so the large fleet needs Linux.
 """
 
 import json
 import math
-import random
-import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, TypeAlias
 
 import psutil
 import typer
-from sqlalchemy import text
+from sqlalchemy import Connection, text
 
 from benchmarks.papers.turbofans import Turbofans
+from benchmarks.releases import ROOT
 from benchmarks.serving.feed import BATCH, Feed
-from benchmarks.serving.load import Timing, drive, drive_and_probe, get, post, probe
+from benchmarks.serving.load import Timing, drive, drive_and_probe, get, post
 from benchmarks.serving.prog_server import time_prog_server
 from fleetrul.cli.console import say
 from fleetrul.methods.model import Model
 from fleetrul.service.models import store_model
-from fleetrul.settings import Settings
 from fleetrul.storage.database import Database, open_database
 from fleetrul.storage.statements import chunks
 from fleetrul.training.options import TrainingOptions
@@ -42,10 +38,8 @@ from tests.servers import Server
 Figures: TypeAlias = Iterator[tuple[str, str]]
 
 CONNECTIONS = 32
-FIRST_READINGS = 5
 LONG_LIFE = 200_000
 ROUNDS = 5
-ROOT = Path(__file__).resolve().parents[1]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -57,7 +51,6 @@ def main(
     sqlite: bool = True,
     prog_server: Annotated[Path | None, typer.Option(help="A Python that has it.")] = None,
     method: str = "auto",
-    units: Annotated[int, typer.Option(help="In the large fleet; 0 leaves it out.")] = 100_000,
     seconds: Annotated[float, typer.Option(help="For each measurement.")] = 10.0,
 ) -> None:
     turbofans = Turbofans.load(data, "FD001")
@@ -85,7 +78,7 @@ def main(
                     run.bulk(),
                     run.long_life(LONG_LIFE),
                 ]
-                for part in [*parts, run.large_fleet(units)] if units else parts:
+                for part in parts:
                     for figure, value in part:
                         say(f"{engine}: {figure}: {value}")
                         columns[engine][figure] = value
@@ -114,12 +107,12 @@ class Run:
         for server, fleet in (self.bare, "each"), (self.ours, "engines"):
             drive(server.port, self.feed.lives(fleet, "warm-", 1, True), self.seconds / 5)
         bare, ours = self._in_turn([(self.bare, "each"), (self.ours, "engines")], "a", 1, True)
-        yield "A reading in, stored, fresh prediction out", _waits(ours)
-        yield "... the bare write", _waits(bare)
+        yield "A reading in, stored, fresh prediction out", waits(ours)
+        yield "... the bare write", waits(bare)
         yield "... ours over the bare write, medians", f"{ours.ms() / bare.ms():.1f} times"
         yield "... CPU for each, ours and the bare write's", _cpu(ours, bare)
         if peer:
-            yield "... prog_server", _waits(peer)
+            yield "... prog_server", waits(peer)
             yield "... prog_server over ours, medians", f"{peer.ms() / ours.ms():.1f} times"
 
     def many_connections(self) -> Figures:
@@ -145,7 +138,7 @@ class Run:
         yield "... the bare bulk write", f"{bare.rate * BATCH:,.0f} readings/s"
         yield "... ours as a share of the bare bulk write", f"{ours.rate / bare.rate:.0%}"
         yield "... CPU for each batch, ours and the bare write's", _cpu(ours, bare)
-        yield "... health checks during the load", _waits(checks)
+        yield "... health checks during the load", waits(checks)
         stored = (self._size() - size) / (len(ours.waits) * BATCH)
         yield "Disk per reading of 24 values, in whole lives", f"{stored:,.0f} bytes"
 
@@ -175,35 +168,6 @@ class Run:
         for view in ("rul", "rul/history", "health", "explanation", "series"):
             yield f"... `/{view}`", _cost(timed([get(f"{unit}/{view}")] * ROUNDS))
 
-    def large_fleet(self, units: int) -> Figures:
-        few = min(1000, units)
-        self._fill("few", few)
-        usual = self._next_readings("few", few)
-        size, began, before = self._size(), time.perf_counter(), _cpu_seconds(self.ours)
-        self._fill("many", units)
-        took, stored = time.perf_counter() - began, (self._size() - size) / units
-        many = f"{units:,} units of {FIRST_READINGS} readings"
-        yield (
-            f"{many}: loaded and predicted in",
-            f"{took:,.0f} s, CPU {_cpu_seconds(self.ours) - before:,.0f} s",
-        )
-        yield "... disk per unit", f"{stored:,.0f} bytes"
-        yield "... first page of the ranked list", _waits(self._first_pages("many"))
-        yield "... all that the fleet view asks on opening", _waits(self._fleet_view("many"))
-        yield "... a reading in, prediction out", _waits(self._next_readings("many", units))
-        yield f"... the same with {few:,} units", _waits(usual)
-
-        store_model(self.database, "many", self.model)
-        began, checks = time.perf_counter(), probe(self.ours.port, self.seconds)
-        rebuilt = (units - self._stale("many")) / (time.perf_counter() - began)
-        yield "... rebuild after a model change", f"{rebuilt:,.0f} units/s"
-        yield "... health checks during the rebuild", _waits(checks)
-        yield "... first page during the rebuild", _waits(self._first_pages("many"))
-        yield "... peak memory of the worker", self._peak_memory()
-        most = Settings().max_batch_readings
-        drive(self.ours.port, [self.feed.batches("many", "new", most, 1, most)], math.inf)
-        yield f"... the same after one upload of {most:,} new units", self._peak_memory()
-
     def _in_turn(
         self, rivals: list[tuple[Server, str]], prefix: str, connections: int, predict: bool
     ) -> list[Timing]:
@@ -216,33 +180,6 @@ class Run:
                 self._settle("engines")
         return timings
 
-    def _fill(self, fleet: str, units: int) -> None:
-        store_model(self.database, fleet, self.model)
-        drive(self.ours.port, [self.feed.batches(fleet, "u", units, FIRST_READINGS)], math.inf)
-        self._settle(fleet)
-
-    def _next_readings(self, fleet: str, units: int) -> Timing:
-        numbers = random.Random(0).sample(range(units), min(units, 1000))
-        requests = [self.feed.reading(fleet, "u", n, FIRST_READINGS, True) for n in numbers]
-        return drive(self.ours.port, [requests], self.seconds)
-
-    def _first_pages(self, fleet: str) -> Timing:
-        return drive(self.ours.port, [repeat(get(f"/v1/fleets/{fleet}/units"), 50)], self.seconds)
-
-    def _fleet_view(self, fleet: str) -> Timing:
-        """Until the last answer, when the list, the units due and the forecast go out at once."""
-        path = f"/v1/fleets/{fleet}"
-        period = self.ours.http.get(f"{path}/forecast").raise_for_status().json()["within"]
-        routes = ("units", f"units?max_median={period}&limit=1", f"forecast?within={period}")
-        streams = [[get(f"{path}/{route}")] for route in routes]
-        waits = [drive(self.ours.port, streams, math.inf).elapsed for _ in range(ROUNDS)]
-        return Timing(waits, sum(waits))
-
-    def _peak_memory(self) -> str:
-        status = Path(f"/proc/{self.ours.process.pid}/status").read_text()
-        kibibytes = int(re.search(r"VmHWM:\s+(\d+)", status)[1])
-        return f"{kibibytes * 1024 / 1e6:,.0f} MB"
-
     def _stale(self, fleet: str) -> int:
         page = self.ours.http.get(f"/v1/fleets/{fleet}/units", params={"limit": 1})
         return page.raise_for_status().json()["stale_units"]
@@ -252,14 +189,18 @@ class Run:
             time.sleep(1)
 
     def _size(self) -> int:
-        sqlite = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-        postgresql = (
-            "SELECT sum(pg_total_relation_size(oid)) FROM pg_class "
-            "WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r'"
-        )
         with self.database.reading() as connection:
-            query = sqlite if connection.dialect.name == "sqlite" else postgresql
-            return int(connection.scalar(text(query)))
+            return stored_bytes(connection)
+
+
+def stored_bytes(connection: Connection) -> int:
+    sqlite = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+    postgresql = (
+        "SELECT sum(pg_total_relation_size(oid)) FROM pg_class "
+        "WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r'"
+    )
+    query = sqlite if connection.dialect.name == "sqlite" else postgresql
+    return int(connection.scalar(text(query)))
 
 
 def _bare_server(url: str, folder: Path) -> Server:
@@ -281,7 +222,7 @@ def _cpu(ours: Timing, bare: Timing) -> str:
     return f"{ours.cpu_ms:.2f} ms against {bare.cpu_ms:.2f} ms"
 
 
-def _waits(timing: Timing) -> str:
+def waits(timing: Timing) -> str:
     return f"median {timing.ms():.1f} ms, p99 {timing.ms(99):.0f} ms"
 
 

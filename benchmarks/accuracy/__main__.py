@@ -16,7 +16,6 @@ STUDIES = (
     "field",
     "simulated",
     "wear",
-    "scaling",
 )
 
 
@@ -30,7 +29,7 @@ def main() -> None:
         help="the folder of public data sets",
     )
     arguments = parser.parse_args()
-    if set(arguments.studies) - set(STUDIES[-4:]) and not (arguments.data / "cmapss").is_dir():
+    if set(arguments.studies) - set(STUDIES[-3:]) and not (arguments.data / "cmapss").is_dir():
         parser.error(f"{arguments.data} has no cmapss folder")
     for name in arguments.studies:
         print(f"\n## {name}\n")

@@ -14,6 +14,7 @@ from fleetrul.data.truth import read_truth
 from fleetrul.evaluation.assessment import evaluate
 from fleetrul.evaluation.metrics import Outcomes
 from fleetrul.evaluation.replay import by_age_alone
+from fleetrul.methods.model import Model
 from fleetrul.methods.registry import METHOD_NAMES
 from fleetrul.prognostics.distribution import LEVELS
 from fleetrul.prognostics.scoring import crps, quantile_at
@@ -101,7 +102,17 @@ def bearings(data: Path, scratch: Path) -> Rows:
             "Age alone": f"{trial.figures['lifetime']['crps']:,.0f}",
             "Difference": f"{np.divide(*sums.sum(axis=1)) - 1:+.0%} ({low:+.0%} to {high:+.0%})",
             "90% held": f"{trial.figures['coverage']:.0%}",
+            "Challenge score": f"{_challenge_score(trial.model, fleet.test.parent):.2f}",
         }
+
+
+def _challenge_score(model: Model, folder: Path) -> float:
+    """The 2012 challenge's: it halves for each 5% too late, and each 20% too early."""
+    histories, _ = read_running([folder / "challenge.csv.gz"], model)
+    truth = read_truth(folder / "challenge_truth.csv", [unit.unit for unit in histories.units])
+    outcomes = Outcomes.of([r.last() for r in evaluate(model, histories, truth).replays])
+    early = 100 * (1 - quantile_at(outcomes.quantiles, 0.5) / outcomes.truth)
+    return float(np.mean(0.5 ** np.maximum(early / 20, early / -5)))
 
 
 def simulated(data: Path, scratch: Path) -> Rows:
@@ -147,15 +158,6 @@ def wear(data: Path, scratch: Path) -> Rows:
             "Failed sooner": f"{np.average(lives < lower, weights=lives):.0%}",
             "Life error, each life once": f"{np.mean(np.abs(median / lives - 1)):.1%}",
         }
-
-
-def scaling(data: Path, scratch: Path) -> Rows:
-    """Training on ten times the units."""
-    first = None
-    for units in (100, 1000):
-        trial = run_trial(simulated_fleet(scratch, "pumps", units=units, life=200))
-        first = first or trial.seconds
-        yield {"Units": f"{units:,}", "Ratio": f"{trial.seconds / first:.1f}", **_cost(trial)}
 
 
 def _lives_foreseen(training: Histories, method: str, running: list[History]) -> np.ndarray:

@@ -3,22 +3,19 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
+from benchmarks.releases import FLEETRUL, Release
 from fleetrul.data.loading import read_running
 from fleetrul.methods.model import Model
 from fleetrul.storage.model_format import load_model
 
-FLEETRUL = (sys.executable, "-m", "fleetrul")
 CAP = 125
 
 
@@ -75,35 +72,17 @@ def run_trial(
     fleet: Fleet, method: str = "auto", scoring: tuple[object, ...] = ("--cap", CAP)
 ) -> Trial:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"FLEETRUL_DATABASE_URL": f"sqlite:///{folder}/trial.db"}
-
-        def command(*words: object) -> list[str]:
-            return [*FLEETRUL, *map(str, words), "--fleet", "trial"]
+        url = f"sqlite:///{folder}/trial.db"
+        environment = os.environ | Release().environment(url)
 
         def output(*words: object) -> bytes:
-            done = subprocess.run(command(*words), env=environment, capture_output=True, check=True)
-            return done.stdout
+            command = [*FLEETRUL, *map(str, words), "--fleet", "trial"]
+            return subprocess.run(command, env=environment, capture_output=True, check=True).stdout
 
-        training = command("train", fleet.train, "--method", method, *fleet.flags)
-        seconds, megabytes = _watch(training, environment)
+        training = ("train", fleet.train, "--method", method, *fleet.flags, "--fleet", "trial")
+        seconds, megabytes = Release().run(url, *training)
         figures = output("evaluate", fleet.test, "--truth", fleet.truth, *scoring, "--json")
         exported = Path(folder, "model.zip")
         output("models", "export", exported)
         model = load_model(exported.read_bytes())
     return Trial(fleet, model, json.loads(figures), seconds, megabytes)
-
-
-def _watch(command: list[str], environment: dict[str, str]) -> tuple[float, float]:
-    """The wall time of a command, and the peak resident memory of it and its workers."""
-    began, peak = time.perf_counter(), 0
-    with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen(command, env=environment, stdout=log, stderr=log)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.1)
-        if process.returncode:
-            log.seek(0)
-            raise RuntimeError(f"{' '.join(command)} failed:\n{log.read()}")
-    return time.perf_counter() - began, peak / 2**20
