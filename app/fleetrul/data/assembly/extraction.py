@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fleetrul.arrays import Array
 from fleetrul.data.assembly.file_names import FileName, check_for_split_units, file_names
+from fleetrul.data.assembly.plain_csv import PlainHeader
 from fleetrul.data.assembly.readings import Readings, joined
 from fleetrul.data.columns.attributes import read_attributes
 from fleetrul.data.columns.clock import Times, holds_timestamps, read_times, require_ages
@@ -41,6 +43,15 @@ __all__ = ["Readings", "read_inputs", "readings_from_bytes"]
 NO_FLAGS = Layout()
 # Reading more files than this takes long enough to show progress.
 _MANY_FILES = 200
+_LONGEST_PLAIN_HEADER = 16 << 10
+
+
+class _Vocabulary(NamedTuple):
+    """What the reader needs of a model. A cache may keep it, and let the model go."""
+
+    layout: Layout
+    columns: tuple[str, ...]
+    unused: tuple[str, ...]
 
 
 def readings_from_bytes(
@@ -53,8 +64,13 @@ def readings_from_bytes(
 ) -> Readings:
     """The readings in a request. It must name its units, and NaN and infinity are refused."""
     request = Request(layout, model.layout, model, strict=True)
-    table = open_table(content, Source(source, request.layout, request.report, largest))
-    return _from_table(table, request, None).with_a_column_each(largest)
+    line = content[: content.find(b"\n", 0, _LONGEST_PLAIN_HEADER) + 1].rstrip(b"\r\n")
+    known = _Vocabulary(model.layout, model.columns, model.unused)
+    if layout is NO_FLAGS and (header := _plain_header(line, known)):
+        text = content.replace(b"\r\n", b"\n") if b"\r" in content else content
+        if (plain := header.read(text, source, largest, _may_be_unix(request))) is not None:
+            return plain
+    return _read_any(content, request, source, largest)
 
 
 def read_inputs(sources: Sequence[Any], request: Request) -> Readings:
@@ -70,6 +86,18 @@ def read_inputs(sources: Sequence[Any], request: Request) -> Readings:
         check_shape("The set of files", rows, parts[-1].values.shape[1], LARGEST_BYTES)
     check_for_split_units(parts, files)
     return joined(parts, [file.name for file in files])
+
+
+def _read_any(content: bytes, request: Request, source: str, largest: int) -> Readings:
+    table = open_table(content, Source(source, request.layout, request.report, largest))
+    return _from_table(table, request, None).with_a_column_each(largest)
+
+
+@lru_cache(maxsize=256)
+def _plain_header(line: bytes, model: _Vocabulary) -> PlainHeader | None:
+    request = Request(NO_FLAGS, model.layout, model, strict=True)
+    read = partial(_read_any, request=request, source="", largest=LARGEST_BYTES)
+    return PlainHeader.of(line.decode(errors="replace"), model, read)
 
 
 def _from_table(table: Table, request: Request, file: FileName | None) -> Readings:

@@ -12,6 +12,9 @@ from fleetrul.data.tables.numbers import require_filled
 from fleetrul.data.tables.table import PADDING, Table
 from fleetrul.errors import InputError
 
+_FEW_ROWS = 5000
+"""Up to here, Python is done before Polars has planned its queries."""
+
 
 class Labels(NamedTuple):
     """Distinct `names` in order of appearance, and each row's position in them, or -1."""
@@ -26,10 +29,18 @@ class Labels(NamedTuple):
 def read_labels(table: Table, column: str) -> Labels:
     cells = table.frame[column]
     cells = cells if cells.dtype in (pl.String, pl.Categorical) else table.text(column)
-    distinct = cells.unique(maintain_order=True).drop_nulls()
     position: dict[str, int] = {}
-    spellings = (unit_id(unguarded(cell.strip(PADDING))) for cell in distinct)
-    codes = [position.setdefault(name, len(position)) if name else -1 for name in spellings]
+
+    def code(cell: str | None) -> int:
+        name = cell and unit_id(unguarded(cell.strip(PADDING)))
+        return position.setdefault(name, len(position)) if name else -1
+
+    if len(cells) <= _FEW_ROWS:
+        written = cells.to_list()
+        coded = {cell: code(cell) for cell in dict.fromkeys(written)}
+        return Labels(tuple(position), np.fromiter(map(coded.get, written), np.int32, len(cells)))
+    distinct = cells.unique(maintain_order=True).drop_nulls()
+    codes = [code(cell) for cell in distinct]
     if not codes:
         return Labels((), np.full(len(cells), -1))
     index = cells.to_physical().replace_strict(

@@ -22,6 +22,8 @@ from fleetrul.data.tables.table import PADDING, EmptyTableError, Places, Source,
 from fleetrul.data.vocabulary import CMAPSS_COLUMNS, role_of, tag_role_of
 from fleetrul.errors import InputError
 
+ROWS_TO_JUDGE_NUMBERS_BY = 4
+
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_BYTES = 8 << 20
 # A spreadsheet may pad its rows with empty cells up to this width.
@@ -58,6 +60,11 @@ def read_delimited(text: bytes, encoding: str, source: Source) -> Table:
     published = tuple(header.names) == CMAPSS_COLUMNS and not header.rows
     source.report.read(source.name, "C-MAPSS text" if published else form)
     return Table(frame, Places(source.name, "line", lines), decimal)
+
+
+def is_plain_number(cell: str) -> bool:
+    """With no leading zero, and no more digits than a float keeps."""
+    return re.fullmatch(r"\s*[-+]?(?!0\d|\d{16})[\d.,]+([eE][-+]?\d+)?\s*", cell) is not None
 
 
 def _separator(text: bytes) -> str:
@@ -154,10 +161,8 @@ def _numeric_columns(header: Header, body: list[list[str]], source: Source) -> l
     named = [find(name, header.names) for name in labels if name]
     numeric = []
     for index, name in enumerate(header.names):
-        cells = [cell for row in body[:4] for cell in row[index : index + 1] if cell.strip()]
-        plain = all(
-            re.fullmatch(r"\s*[-+]?(?!0\d|\d{16})[\d.,]+([eE][-+]?\d+)?\s*", c) for c in cells
-        )
+        cells = [cell for row in body[:ROWS_TO_JUDGE_NUMBERS_BY] for cell in row[index : index + 1]]
+        plain = all(is_plain_number(cell) for cell in cells if cell.strip())
         if plain and name not in named and role_of(name) not in _LABELS:
             numeric.append(name)
     return numeric
