@@ -5,6 +5,8 @@ import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby, repeat
+from operator import itemgetter
 from typing import NamedTuple, Self, TypeAlias
 
 from sqlalchemy import Connection, Executable, bindparam, delete, func, select, update
@@ -61,6 +63,13 @@ class Reading(NamedTuple):
         values = [math.nan if value is None else value for value in sensors.values()]
         return cls(time, _shared(tuple(sensors)), struct.pack(f"<{len(values)}d", *values))
 
+    @classmethod
+    def many(
+        cls, times: Iterable[float], names: tuple[str, ...], packed: Iterable[bytes]
+    ) -> list[Self]:
+        """Without a call in Python for each."""
+        return list(map(tuple.__new__, repeat(cls), zip(times, repeat(names), packed)))
+
     @property
     def sensors(self) -> dict[str, float | None]:
         values = struct.unpack(f"<{len(self.names)}d", self.packed)
@@ -101,6 +110,15 @@ class Span(NamedTuple):
     number: int
     first: float = -math.inf
     last: float = math.inf
+
+
+class Run(NamedTuple):
+    """Readings of the same sensors, in one life of one unit."""
+
+    unit: int
+    number: int
+    names: tuple[str, ...]
+    readings: list[Reading]
 
 
 Placed: TypeAlias = tuple[int, int, Reading]
@@ -148,12 +166,17 @@ def add_sensor_sets(connection: Connection, name_lists: Iterable[tuple[str, ...]
     known.update(key for key, _ in wanted if key not in added)
 
 
-def add_readings(connection: Connection, new: Iterable[Placed]) -> None:
+def add_readings(connection: Connection, new: Iterable[Run]) -> None:
     append_rows(connection, readings, _rows(new))
 
 
-def replace_readings(connection: Connection, changed: Iterable[Placed]) -> None:
+def replace_readings(connection: Connection, changed: Iterable[Run]) -> None:
     put_rows(connection, readings, _rows(changed))
+
+
+def runs_of(unit: int, number: int, in_life: Iterable[Reading]) -> Iterator[Run]:
+    for names, alike in groupby(in_life, itemgetter(1)):
+        yield Run(unit, number, names, list(alike))
 
 
 def delete_readings(connection: Connection, span: Span) -> int:
@@ -182,13 +205,13 @@ def _read(connection: Connection, query: Executable, span: Span, most: int) -> l
     return [Reading(time, _decoded(names), packed) for time, names, packed in rows]
 
 
-def _rows(placed: Iterable[Placed]) -> list[tuple[object, ...]]:
-    rows, last_names, sensor_set = list[tuple[object, ...]](), None, 0
-    for unit, number, (time, names, packed) in placed:
-        if names is not last_names:  # Hashing the names would cost more than all the rest.
-            last_names, sensor_set = names, _encoded(names)[0]
-        rows.append((unit, number, time, sensor_set, packed))
-    return rows
+def _rows(runs: Iterable[Run]) -> list[tuple[object, ...]]:
+    return [
+        (unit, number, time, sensor_set, packed)
+        for unit, number, names, alike in runs
+        for sensor_set in [_encoded(names)[0]]
+        for time, _, packed in alike
+    ]
 
 
 @lru_cache(maxsize=256)

@@ -57,7 +57,9 @@ def append_rows(connection: Connection, table: Table, rows: Rows) -> None:
     if connection.dialect.name == "sqlite" or len(rows) < _ROWS_WORTH_A_COPY:
         execute_over(connection, f"INSERT INTO {target} VALUES {{rows}}", rows)
         return
-    with _cursor(connection) as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+    copying = f"COPY {target} FROM STDIN (FORMAT BINARY)"
+    with _cursor(connection) as cursor, cursor.copy(copying) as copy:
+        copy.set_types(_type_names(connection.dialect, table))
         for row in rows:
             copy.write_row(row)
 
@@ -89,6 +91,11 @@ def _update(dialect: Dialect, table: Table, names: tuple[str, ...]) -> str:
         f"UPDATE {table.name} SET {changes} FROM (VALUES {{rows}}) AS given "
         f"WHERE {table.name}.id = given.column1"
     )
+
+
+@lru_cache(maxsize=16)
+def _type_names(dialect: Dialect, table: Table) -> list[str]:
+    return [c.type.compile(dialect).partition(" COLLATE")[0].lower() for c in table.columns]
 
 
 def _cursor(connection: Connection) -> Any:

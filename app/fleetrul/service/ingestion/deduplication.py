@@ -4,14 +4,14 @@ import math
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import groupby
 
 from fleetrul.data.layout import Layout
 from fleetrul.errors import ConflictError
 from fleetrul.service.clocks import adopt_clock, in_words
 from fleetrul.service.ingestion.attributes import changed_attributes
 from fleetrul.service.ingestion.batches import Batch, Submission
-from fleetrul.storage.readings import Reading, Span
+from fleetrul.storage.readings import Reading, Run, Span, runs_of
 from fleetrul.storage.units import Life, Unit, numbered_life, thinned_until
 
 Key = tuple[int, float]
@@ -30,7 +30,8 @@ class UnitChanges:
     """A locked unit. `known` must be filled with the stored readings in its `spans`.
 
     A file is read without the columns that `layout` ignores, and JSON is stored as it comes. So a
-    reading may arrive both with them and without.
+    reading may arrive both with them and without. The new readings are those `added`, then those
+    `appended` to the present life.
     """
 
     unit: Unit
@@ -38,6 +39,7 @@ class UnitChanges:
     layout: Layout
     known: dict[Key, Reading] = field(default_factory=dict)
     added: dict[Key, Reading] = field(default_factory=dict)
+    appended: list[Reading] = field(default_factory=list)
     replaced: dict[Key, Reading] = field(default_factory=dict)
     changed: bool = False
     past_changed: bool = False
@@ -60,6 +62,11 @@ class UnitChanges:
         renewed = submission.life is None and len(self.lives) > 1
         if stated is self.unit.life and self._append(batch):
             return len(batch.readings)
+        if self.appended:  # What follows finds readings by their keys.
+            appended = {(self.unit.life.number, r.time): r for r in self.appended}
+            self.known |= appended
+            self.added |= appended
+            self.appended = []
         if not batch.readings or (
             renewed and not batch.dated and self._repeats_last_life(batch, submission.merge)
         ):
@@ -90,6 +97,17 @@ class UnitChanges:
         self._touch(self.unit.life, math.inf)
         return True
 
+    def new_runs(self) -> Iterator[Run]:
+        yield from self._runs(self.added)
+        yield from runs_of(self.unit.id, self.unit.life.number, self.appended)
+
+    def replaced_runs(self) -> Iterator[Run]:
+        return self._runs(self.replaced)
+
+    def _runs(self, readings: dict[Key, Reading]) -> Iterator[Run]:
+        for number, keys in groupby(readings, operator.itemgetter(0)):
+            yield from runs_of(self.unit.id, number, map(readings.__getitem__, keys))
+
     def _append(self, batch: Batch) -> bool:
         """Take in the whole batch at once, if it only carries on a running life, in order."""
         life, times = self.unit.life, [reading.time for reading in batch.readings]
@@ -103,9 +121,7 @@ class UnitChanges:
             carries_on &= life.last_time < times[0]
         if not carries_on or not all(map(operator.lt, times, times[1:])):
             return False
-        new = dict(zip(zip(repeat(life.number), times), batch.readings, strict=True))
-        self.known |= new
-        self.added |= new
+        self.appended += batch.readings
         life.dated, life.last_time = batch.dated, times[-1]
         life.first_time = times[0] if life.first_time is None else life.first_time
         life.readings += len(times)

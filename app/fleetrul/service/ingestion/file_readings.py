@@ -32,7 +32,7 @@ def read_file_readings(
     times = (table.times[order] + 0.0).tolist()  # The sum turns -0.0 into 0.0.
     values = np.ascontiguousarray(table.values[order], VALUE_TYPE)
     packed = values.view(f"V{values[0].nbytes}")[:, 0].tolist() if table.columns else repeat(b"")
-    readings = list(map(Reading._make, zip(times, repeat(table.columns), packed)))
+    readings = Reading.many(times, table.columns, packed)
     if table.starts is None:
         ends = np.cumsum(np.bincount(table.unit_index, minlength=len(units))).tolist()
         for name, (first, end) in zip(units, pairwise([0, *ends]), strict=True):

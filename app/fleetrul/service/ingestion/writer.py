@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -88,7 +87,9 @@ def store(
                 described[index] += changes.describe(submissions[index])
             name_lists |= _write(connection, [c for c in locked.values() if c.changed])
             written |= {
-                index: Written(found[submissions[index].fleet], c.unit, list(c.added.values()))
+                index: Written(
+                    found[submissions[index].fleet], c.unit, [*c.added.values(), *c.appended]
+                )
                 for c, index in entries
                 if len(submissions[index].batches) == 1
             }
@@ -139,8 +140,8 @@ def _recall(connection: Connection, entries: Sequence[tuple[UnitChanges, Submiss
 
 def _write(connection: Connection, changed: Sequence[UnitChanges]) -> set[tuple[str, ...]]:
     """Returns the lists of sensor names that the written readings have."""
-    added = [(c.unit.id, key[0], new) for c in changed for key, new in c.added.items()]
-    replaced = [(c.unit.id, key[0], new) for c in changed for key, new in c.replaced.items()]
+    added = [run for changes in changed for run in changes.new_runs()]
+    replaced = [run for changes in changed if changes.replaced for run in changes.replaced_runs()]
     readings.add_readings(connection, added)
     readings.replace_readings(connection, replaced)
     units.save_progress(connection, [changes.unit for changes in changed])
@@ -148,5 +149,4 @@ def _write(connection: Connection, changed: Sequence[UnitChanges]) -> set[tuple[
     for changes in changed:
         if changes.past_changed:
             units.save_lives(connection, changes.unit, changes.lives)
-    runs = groupby(reading.names for _, _, reading in (*added, *replaced))
-    return {names for names, _ in runs}
+    return {run.names for run in (*added, *replaced)}
