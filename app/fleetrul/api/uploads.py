@@ -4,8 +4,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import Request
+from starlette.requests import ClientDisconnect
 
 from fleetrul.api.guards.body_limit import allow_bulk
+from fleetrul.api.headers import header
 from fleetrul.api.json_parsing import B, read_json_object
 from fleetrul.api.parameters import runtime_of
 from fleetrul.errors import InputError
@@ -15,8 +17,18 @@ SMALL_BODY_BYTES = 32 << 10
 
 
 def is_small(request: Request) -> bool:
-    length = request.headers.get("content-length")
+    length = header(request.scope, b"content-length")
     return length is not None and int(length) <= SMALL_BODY_BYTES
+
+
+async def small_body(request: Request) -> bytes:
+    """As `request.body()`, without the asynchronous generator, which the event loop must track."""
+    parts = []
+    while (message := await request.receive())["type"] == "http.request":
+        parts.append(message.get("body", b""))
+        if not message.get("more_body"):
+            return b"".join(parts)
+    raise ClientDisconnect
 
 
 async def json_body(request: Request, kind: type[B]) -> B:

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Generic, TypeVar, TypeVarTuple
+from typing import Any, Generic, NamedTuple, TypeVar, TypeVarTuple
 
 from fleetrul.errors import LockedError, UnavailableError
 
@@ -94,10 +94,16 @@ class Lane:
         self._threads.shutdown(cancel_futures=True)
 
 
+class _Member(NamedTuple, Generic[T, R]):
+    item: T
+    outcome: asyncio.Future[R]
+    deadline: float
+
+
 class GroupCommit(Generic[T, R]):
     """Whatever arrives while one group is being written goes in the next, all at once.
 
-    `commit` takes a group and gives each member's result or error.
+    `commit` takes a group and gives each member's result or error. It does not raise.
     """
 
     def __init__(
@@ -108,23 +114,17 @@ class GroupCommit(Generic[T, R]):
     ) -> None:
         self._commit, self._places, self._patience = commit, places, patience
         self._thread = ThreadPoolExecutor(1, "commits")
-        self._waiting: deque[tuple[T, asyncio.Future[R]]] = deque()
+        self._waiting: deque[_Member[T, R]] = deque()
         self._writer: asyncio.Task[None] | None = None
 
     async def submit(self, item: T) -> R:
         self._places.take(1)
-        member = (item, asyncio.get_running_loop().create_future())
-        self._waiting.append(member)
+        outcome: asyncio.Future[R] = asyncio.Future()
+        self._waiting.append(_Member(item, outcome, time.monotonic() + self._patience))
         if self._writer is None or self._writer.done():
             self._writer = asyncio.create_task(self._write_all())
         try:
-            async with asyncio.timeout(self._patience):
-                result: R = await member[1]
-                return result
-        except TimeoutError:
-            if member in self._waiting:
-                self._waiting.remove(member)
-            raise _too_slow(self._patience) from None
+            return await outcome
         finally:
             self._places.release(1)
 
@@ -146,15 +146,26 @@ class GroupCommit(Generic[T, R]):
         while await self._gathered():
             size = min(len(self._waiting), _LARGEST_GROUP)
             group = [self._waiting.popleft() for _ in range(size)]
-            items = [item for item, _ in group]
-            outcomes = await loop.run_in_executor(self._thread, self._commit, items)
-            for (_, future), outcome in zip(group, outcomes, strict=True):
+            items = [member.item for member in group]
+            written = loop.run_in_executor(self._thread, self._commit, items)
+            await self._wait_for(written, deque(group))
+            for (_, future, _), outcome in zip(group, written.result(), strict=True):
                 if future.done():
                     continue
                 if isinstance(outcome, Exception):
                     future.set_exception(outcome)
                 else:
                     future.set_result(outcome)
+
+    async def _wait_for(self, written: asyncio.Future[Any], group: deque[_Member[T, R]]) -> None:
+        """Meanwhile refuse those who have waited too long. One timer serves for them all."""
+        while not written.done():
+            line = group or self._waiting
+            left = line[0].deadline - time.monotonic() if line else self._patience
+            if left > 0:
+                await asyncio.wait([written], timeout=left)
+            elif not (overdue := line.popleft().outcome).done():
+                overdue.set_exception(_too_slow(self._patience))
 
 
 def _too_slow(patience: float) -> UnavailableError:

@@ -45,10 +45,11 @@ def execute_directly(
     connection: Connection, sql: str, values: Sequence[Any] = (), prepare: bool = False
 ) -> Rows:
     """SQLite prepares every statement, whatever `prepare` says."""
-    options = {} if connection.dialect.name == "sqlite" else {"prepare": prepare}
     with closing(_cursor(connection)) as cursor:
-        cursor.execute(sql, values, **options)
-        return cursor.fetchall() if cursor.description else ()
+        if connection.dialect.name == "sqlite":
+            return cursor.execute(sql, values).fetchall()  # type: ignore[no-any-return]
+        cursor.execute(sql, values, prepare=prepare)
+        return () if cursor.rownumber is None else cursor.fetchall()
 
 
 def append_rows(connection: Connection, table: Table, rows: Rows) -> None:

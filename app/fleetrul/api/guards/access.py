@@ -9,10 +9,10 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from fastapi import FastAPI
-from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from fleetrul.api.headers import header
 from fleetrul.api.problems import problem, unavailable_to_anyone
 from fleetrul.errors import InputError, UnavailableError
 from fleetrul.service.keys import SECONDS_TO_TAKE_EFFECT, KeyRing, Keys, KeyScope
@@ -77,11 +77,10 @@ class AccessGuard:
             if not is_scrape:
                 return unavailable_to_anyone(error)
             ring = self.keys.last_known
-        headers = Headers(scope=scope)
         if ring.required:
-            return _key_refusal(ring, headers.get("authorization", ""), needed, scope)
+            return _key_refusal(ring, header(scope, b"authorization") or "", needed, scope)
         scope[_GRANTED] = KeyScope.ADMIN
-        return self._anonymous_refusal(scope.get("client"), headers.get("host", ""))
+        return self._anonymous_refusal(scope.get("client"), header(scope, b"host") or "")
 
     def _anonymous_refusal(self, peer: tuple[str, int] | None, host: str) -> Response | None:
         if not (self.settings.allow_anonymous or (peer and _is_loopback(peer[0]))):
@@ -160,6 +159,7 @@ def document_keys(app: FastAPI) -> None:
     app.openapi = with_keys  # type: ignore[method-assign]
 
 
+@lru_cache(maxsize=256)
 def _host_name(host: str) -> str:
     """A Host header without its port and brackets."""
     return re.sub(r":\d*$", "", host.strip()).strip("[]").lower()
@@ -174,6 +174,7 @@ def _address(text: str) -> IPv4Address | IPv6Address | None:
     return getattr(address, "ipv4_mapped", None) or address
 
 
+@lru_cache(maxsize=256)
 def _is_loopback(text: str) -> bool:
     address = _address(text)
     return address is not None and address.is_loopback

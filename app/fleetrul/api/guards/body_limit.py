@@ -2,10 +2,10 @@
 
 import asyncio
 
-from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fleetrul.api.headers import header
 from fleetrul.api.problems import problem
 from fleetrul.settings import Settings
 
@@ -40,7 +40,7 @@ class BodyLimit:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        declared = int(Headers(scope=scope).get("content-length", 0))
+        declared = int(header(scope, b"content-length") or 0)
         if declared > self.limit:
             return await problem(413, self.too_large)(scope, receive, send)
         return await self.app(scope, _BoundedBody(self, scope, receive, declared), send)

@@ -4,9 +4,9 @@ A browser says where a request comes from, in headers that a page cannot change.
 send none of them and pass. DNS rebinding looks same-origin here; the access guard stops it.
 """
 
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fleetrul.api.headers import header
 from fleetrul.api.problems import problem
 
 _PROTECTIONS = (
@@ -23,7 +23,7 @@ class CrossSiteGuard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        if _from_another_site(scope["method"], Headers(scope=scope)):
+        if _from_another_site(scope):
             refusal = problem(
                 403,
                 "This request came from a page on another website. Use the dashboard that "
@@ -39,15 +39,15 @@ class CrossSiteGuard:
         return await self.app(scope, receive, send_protected)
 
 
-def _from_another_site(method: str, headers: Headers) -> bool:
-    if site := headers.get("sec-fetch-site"):
+def _from_another_site(scope: Scope) -> bool:
+    if site := header(scope, b"sec-fetch-site"):
         # Following a link is harmless: the page that held it cannot see the answer.
-        follows_link = method == "GET" and headers.get("sec-fetch-dest") == "document"
+        follows_link = scope["method"] == "GET" and header(scope, b"sec-fetch-dest") == "document"
         return site not in ("same-origin", "none") and not follows_link
     # Over plain HTTP to anything but loopback, browsers send only Origin.
-    origin = headers.get("origin")
+    origin = header(scope, b"origin")
     if origin is None:
         return False
     # A proxy that rewrites Host passes the browser's on. Another site's page cannot add a header.
-    forwarded = headers.get("x-forwarded-host", "").partition(",")[0].strip() or None
-    return origin.partition("://")[2] not in (headers.get("host"), forwarded)
+    forwarded = (header(scope, b"x-forwarded-host") or "").partition(",")[0].strip() or None
+    return origin.partition("://")[2] not in (header(scope, b"host"), forwarded)

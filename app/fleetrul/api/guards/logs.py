@@ -10,9 +10,9 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
 
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fleetrul.api.headers import header
 from fleetrul.api.problems import problem
 
 _log = logging.getLogger("fleetrul.requests")
@@ -62,7 +62,7 @@ class RequestLog:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        offered = Headers(scope=scope).get("x-request-id", "")
+        offered = header(scope, b"x-request-id") or ""
         request_id = offered if _ACCEPTABLE_ID.fullmatch(offered) else random.randbytes(8).hex()
         started, status = time.perf_counter(), _NO_ANSWER
 
@@ -70,8 +70,8 @@ class RequestLog:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                header = (b"x-request-id", request_id.encode())
-                message["headers"] = [*message.get("headers", ()), header]
+                own = (b"x-request-id", request_id.encode())
+                message["headers"] = [*message.get("headers", ()), own]
             await send(message)
 
         token = _request_id.set(request_id)

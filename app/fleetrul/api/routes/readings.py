@@ -22,7 +22,7 @@ from fleetrul.api.parameters import (
     as_field,
     runtime_of,
 )
-from fleetrul.api.uploads import held_body, is_small
+from fleetrul.api.uploads import held_body, is_small, small_body
 from fleetrul.data.layout import Layout
 from fleetrul.errors import FleetrulError
 from fleetrul.schemas.unit_responses import Receipt
@@ -104,11 +104,11 @@ async def post_unit_readings(
     limit = runtime.settings.max_batch_readings
     submission = Submission(fleet, limit, replace, life, predict, merge)
     if is_small(request):
-        await _take_json(request, await request.body(), submission, unit)
+        await _take_json(runtime, await small_body(request), submission, unit, small=True)
         receipt, written, _ = await runtime.store(submission)
     else:
         async with held_body(request) as content:
-            await _take_json(request, content, submission, unit)
+            await _take_json(runtime, content, submission, unit, small=False)
             receipt, written, _ = await runtime.store_bulk(submission)
     if predict and written and not receipt.prediction:
         receipt = await runtime.quick.run(with_prediction, runtime.predictor, written, receipt)
@@ -136,19 +136,18 @@ async def post_readings(
         if not as_json or content.startswith(_GZIP):
             await runtime.uploads.run(_read_file, runtime, content, submission)
         else:
-            await _take_json(request, content, submission, None)
-            if is_small(request):
+            await _take_json(runtime, content, submission, None, small := is_small(request))
+            if small:
                 return _acknowledge((await runtime.store(submission)).receipt)
         return _acknowledge((await runtime.store_bulk(submission)).receipt)
 
 
 async def _take_json(
-    request: Request, content: bytes, submission: Submission, unit: str | None
+    runtime: Runtime, content: bytes, submission: Submission, unit: str | None, small: bool
 ) -> None:
     """Add the body's readings. Only if it is refused is the model asked what words may mean."""
-    runtime = runtime_of(request)
     try:
-        if is_small(request):
+        if small:
             _read_json(content, submission, unit)
         else:
             await runtime.uploads.run(_read_json, content, submission, unit)
@@ -157,7 +156,7 @@ async def _take_json(
         if layout is None:
             raise
         submission.clear()
-        lane = runtime.quick if is_small(request) else runtime.uploads
+        lane = runtime.quick if small else runtime.uploads
         await lane.run(_read_json, content, submission, unit, layout)
 
 

@@ -1,6 +1,6 @@
 """The readings and attributes of one request, checked and grouped by unit, ready to be stored."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import groupby
@@ -102,29 +102,32 @@ class Submission:
             raise error from None
         self.refused[unit, reading.time] = str(error)
 
-    def conform_to(self, model: Model) -> None:
-        """Spell sensors as the model does, and refuse readings that it cannot read at all."""
+    def conform_to(self, model: Model, matches: dict[Hashable, SensorMatch]) -> None:
+        """Spell sensors as the model does, and refuse readings that it cannot read at all.
+
+        The submissions of one transaction share `matches`, as most have the same sensors.
+        """
         in_calendar_time = model.layout.time_unit in SECONDS_PER
-        matches: dict[tuple[tuple[str, ...], bool], SensorMatch] = {}
+        found = dict.fromkeys(self.warnings)
         for unit, batch in list(self.batches.items()):
             if in_calendar_time and not batch.dated:
                 self._read_unix_times(unit, batch)
             conforming: list[Reading] = []
             for names, run in groupby(batch.readings, attrgetter("names")):
-                kind, alike = (names, batch.dated), list(run)
+                kind, alike = (names, batch.dated, model, self.merge), list(run)
                 try:
-                    match = matches[kind] = matches.get(kind) or _match(*kind, model, self.merge)
+                    match = matches.get(kind) or matches.setdefault(kind, _match(*kind))
                 except InputError as error:
                     for reading in alike:
                         self.refuse(unit, reading, _placed(unit, reading, batch.dated, error))
                     continue
+                found.update(dict.fromkeys(match.warnings))
                 same = match.names == names
                 conforming += alike if same else (r._replace(names=match.names) for r in alike)
             batch.readings = conforming
             if not conforming and batch.attributes is None:
                 del self.batches[unit]
-        found = [warning for match in matches.values() for warning in match.warnings]
-        self.warnings = tuple(dict.fromkeys([*self.warnings, *found]))[:_MOST_WARNINGS]
+        self.warnings = tuple(found)[:_MOST_WARNINGS]
 
     def _read_unix_times(self, unit: str, batch: Batch) -> None:
         """Where ages are hours or days, numbers as large as Unix times can only be dates."""

@@ -1,12 +1,13 @@
 """Stores readings. Several requests can share a transaction, and so one wait for the disk."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from fleetrul.data.layout import Layout
+from fleetrul.data.names import SensorMatch
 from fleetrul.errors import LockedError, UnavailableError
 from fleetrul.schemas.unit_responses import Receipt, cautions
 from fleetrul.service.ingestion.batches import Submission
@@ -72,8 +73,9 @@ def store(
         found = {name: models.find(connection, name) for name in {s.fleet for s in submissions}}
         layouts = {one.fleet.id: one.model.layout for one in found.values()}
         senders: dict[UnitKey, list[int]] = {}
+        matches: dict[Hashable, SensorMatch] = {}
         for index, submission in enumerate(submissions):
-            submission.conform_to(found[submission.fleet].model)
+            submission.conform_to(found[submission.fleet].model, matches)
             for unit in submission.batches:
                 senders.setdefault((found[submission.fleet].fleet.id, unit), []).append(index)
         name_lists: set[tuple[str, ...]] = set()
