@@ -6,7 +6,8 @@ may give every transaction another session.
 
 import math
 import sys
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from fleetrul.errors import InputError
 from fleetrul.settings import Settings
+from fleetrul.storage.statements import execute_directly
 
 LOCK_ERRORS = ("55P03", "40P01")
 """The SQLSTATEs of a lock that was not had in time, and of a deadlock."""
@@ -72,6 +74,20 @@ def begin_writing(connection: Connection, lock_wait: float | None) -> bool:
         while cursor.nextset():
             pass
         return bool(cursor.fetchone()[0])
+
+
+@contextmanager
+def in_table_order(connection: Connection) -> Iterator[None]:
+    """For a query in a reading transaction that visits a whole fleet, in any order.
+
+    Until a vacuum, each index entry costs a visit to the table. A bitmap scan makes one a page.
+    """
+    if connection.dialect.name != "postgresql":
+        yield
+        return
+    execute_directly(connection, "SET LOCAL enable_bitmapscan = on")
+    yield
+    execute_directly(connection, "SET LOCAL enable_bitmapscan = off")
 
 
 def check_server(connection: Connection, settings: Settings) -> None:

@@ -7,6 +7,7 @@ import pytest
 from fleetrul.methods.model import Model
 from fleetrul.service.fleets import curve_cache, export
 from fleetrul.service.fleets.stored_lives import stored_histories
+from fleetrul.storage.cache import ranking
 from tests.services import PUMPS, Fleet, changed, codes, rows_of, stamped, trained
 
 LIVES = {f"Pümp_{n}": rows_of(PUMPS.life_of(100 + n)) for n in range(10)}
@@ -58,6 +59,27 @@ def test_pages_hold_every_unit_once_even_across_ties(
             break
         query["cursor"] = cursor
     assert found == names(loaded.get("/units", sort=sort))[:: -1 if descending else 1]
+
+
+@pytest.mark.parametrize(
+    "filters",
+    [
+        {"search": "ümp"},
+        {"warning": "none", "sort": "lower", "descending": True},
+        {"attribute": ["site=North", "site=a=b", "life=0"], "sort": "unit"},
+        {"attribute": "site=a=b", "status": "all"},
+    ],
+)
+def test_filtered_pages_are_the_same_whether_few_or_many_match(loaded, monkeypatch, filters):
+    whole = loaded.get("/units", **filters)
+    for few in (1, 1000):
+        monkeypatch.setattr(ranking, "_FEW_ENOUGH_TO_SORT", few)
+        pages = [loaded.get("/units", limit=2, **filters)]
+        while cursor := pages[-1]["next"]:
+            pages.append(loaded.get("/units", limit=2, cursor=cursor, **filters))
+        assert len(pages) > 1
+        assert [name for page in pages for name in names(page)] == names(whole)
+        assert {page["total"] for page in pages} == {len(whole["items"])}
 
 
 def test_filters(loaded):

@@ -168,6 +168,11 @@ def unit_page(
         if request.depends_on_risk:
             first, counts, expected = units.rank(after, limit + 1, grouping)
             rows = units.rows_of(first)
+        elif selection.narrowed and not group_by:
+            rows, count = ranking.list_and_count_units(
+                connection, found.fleet, selection, after, limit + 1
+            )
+            counts = np.array([count])
         else:
             rows = units.stored_order(after, limit + 1)
             if group_by and units.within is not None:
@@ -175,10 +180,6 @@ def unit_page(
             elif group_by:
                 ids = ranking.selected_ids(connection, found.fleet, selection)
                 counts = grouping.sums(grouping.of(ids))
-            elif after is None and len(rows) <= limit:
-                counts = np.array([len(rows)])
-            elif selection.narrowed:
-                counts = np.array([ranking.count_units(connection, found.fleet, selection)])
             else:
                 counts = np.array([totals.by_status.get(selection.status, totals.units)])
         last = rows[limit - 1] if rows[limit:] else None

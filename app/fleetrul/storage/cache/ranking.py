@@ -9,9 +9,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from sqlalchemy import (
     ColumnElement,
+    CompoundSelect,
     Connection,
     Select,
     func,
+    intersect,
     literal,
     select,
     tuple_,
@@ -29,6 +31,7 @@ from fleetrul.storage.curves import (
     risk_curves,
 )
 from fleetrul.storage.fleets import Fleet
+from fleetrul.storage.postgresql import in_table_order
 from fleetrul.storage.tables import unit_attributes, units
 from fleetrul.storage.units import STALE
 
@@ -38,6 +41,9 @@ Position: TypeAlias = tuple[float, str]
 
 SILENT = "silent"
 """The one warning that comes with time alone, and so is not stored."""
+
+_FEW_ENOUGH_TO_SORT = 2000
+"""Units. Where more match, the index usually meets a page of them early on."""
 
 
 @dataclass(frozen=True)
@@ -78,13 +84,53 @@ class Listed(NamedTuple):
     figure: float
 
 
+class _Filter(NamedTuple):
+    """The same units, by conditions that lead to different indexes.
+
+    Where attributes or silence give the units' ids, the `unordered` ones leave out the fleet. The
+    units are then looked up, and the rest of the fleet is not visited.
+    """
+
+    ordered: list[ColumnElement[Any]]
+    unordered: list[ColumnElement[Any]]
+
+
 def list_units(
     connection: Connection, fleet: Fleet, selection: Selection, after: Position | None, most: int
 ) -> list[Listed]:
     """In the order of a stored figure or of names. A risk is not stored, so cannot be the order."""
+    return _page(connection, _filter(connection, fleet, selection).ordered, selection, after, most)
+
+
+def list_and_count_units(
+    connection: Connection, fleet: Fleet, selection: Selection, after: Position | None, most: int
+) -> tuple[list[Listed], int]:
+    """As `list_units`, and how many units the selection has, in about one pass over the fleet.
+
+    Where few match, filling a page from the index would take a pass of its own.
+    """
+    ordered, unordered = _filter(connection, fleet, selection)
+    with in_table_order(connection):
+        first = select(units.c.id).where(*unordered).limit(_FEW_ENOUGH_TO_SORT + 1)
+        found = connection.scalar(select(as_text(first.subquery().c.id)))
+        if (count := len(from_text(found))) <= _FEW_ENOUGH_TO_SORT:
+            ordered = [_among(connection, found)]
+        else:
+            counting = select(func.count()).select_from(units).where(*unordered)
+            count = connection.execute(counting).scalar_one()
+    return _page(connection, ordered, selection, after, most), count
+
+
+def _page(
+    connection: Connection,
+    conditions: Sequence[ColumnElement[Any]],
+    selection: Selection,
+    after: Position | None,
+    most: int,
+) -> list[Listed]:
     figure = _figure(selection)
     order = [units.c.name] if selection.sort == "unit" else [figure, units.c.name]
-    page = select(units.c.id).where(*_conditions(connection, fleet, selection))
+    page = select(units.c.id).where(*conditions)
     if after is not None:
         here, there = tuple_(*order), tuple_(*map(literal, after[-len(order) :]))
         page = page.where(here < there if selection.descending else here > there)
@@ -105,15 +151,9 @@ def listed_units(connection: Connection, ids: Sequence[int], selection: Selectio
 
 
 def selected_ids(connection: Connection, fleet: Fleet, selection: Selection) -> Indices:
-    query = select(as_text(units.c.id)).where(*_conditions(connection, fleet, selection))
-    return np.sort(from_text(connection.scalar(query)))
-
-
-def count_units(connection: Connection, fleet: Fleet, selection: Selection) -> int:
-    query = (
-        select(func.count()).select_from(units).where(*_conditions(connection, fleet, selection))
-    )
-    return connection.execute(query).scalar_one()
+    query = select(as_text(units.c.id)).where(*_filter(connection, fleet, selection).unordered)
+    with in_table_order(connection):
+        return np.sort(from_text(connection.scalar(query)))
 
 
 def ids_by_value(connection: Connection, fleet: Fleet, attribute: str) -> dict[str, Indices]:
@@ -173,10 +213,9 @@ def _figure(selection: Selection) -> ColumnElement[float]:
     return units.c.lower if selection.sort == "lower" else units.c.median
 
 
-def _conditions(
-    connection: Connection, fleet: Fleet, selection: Selection
-) -> list[ColumnElement[Any]]:
-    conditions = [units.c.fleet_id == fleet.id]
+def _filter(connection: Connection, fleet: Fleet, selection: Selection) -> _Filter:
+    conditions: list[ColumnElement[Any]] = []
+    required: list[Select[Any]] = []
     if selection.status != "all":
         conditions.append(units.c.status == selection.status)
     if selection.search:
@@ -185,40 +224,49 @@ def _conditions(
         conditions.append(units.c.likely_mode == selection.mode)
     if selection.max_median is not None:
         conditions.append(units.c.median <= selection.max_median)
-    if selection.warning is not None:
-        conditions.append(_has_warning(connection, fleet, selection.warning, selection.now))
-    return conditions + [
-        _has_value(connection, fleet, *wanted) for wanted in selection.attributes.items()
-    ]
+    if selection.warning == SILENT:
+        required.append(_silent(fleet, selection.now))
+    elif selection.warning in ("any", "none"):
+        silent = _one_of(connection, _silent(fleet, selection.now))
+        warned = (units.c.warning_codes != "") | silent
+        conditions.append(warned if selection.warning == "any" else ~warned)
+    elif selection.warning is not None:
+        conditions.append(units.c.warning_codes.contains(f" {selection.warning} ", autoescape=True))
+    for name, values in selection.attributes.items():
+        holders = select(unit_attributes.c.unit_id).filter_by(fleet_id=fleet.id, name=name)
+        wanted = unit_attributes.c.value.in_(_spellings(values))
+        if "" in values:
+            conditions.append(~_one_of(connection, holders.where(~wanted)))
+        else:
+            required.append(holders.where(wanted))
+    in_fleet = units.c.fleet_id == fleet.id
+    if not required:
+        return _Filter([in_fleet, *conditions], [in_fleet, *conditions])
+    conditions.append(_one_of(connection, intersect(*required) if required[1:] else required[0]))
+    return _Filter([in_fleet, *conditions], conditions)
 
 
-def _has_warning(
-    connection: Connection, fleet: Fleet, code: str, now: float
-) -> ColumnElement[bool]:
-    codes = units.c.warning_codes
-    if code not in (SILENT, "any", "none"):
-        return codes.contains(f" {code} ", autoescape=True)
-    silent = _one_of(connection, overdue_units(fleet, now, units.c.id).where(~HEARD_SINCE))
-    return {SILENT: silent, "any": (codes != "") | silent, "none": (codes == "") & ~silent}[code]
+def _silent(fleet: Fleet, now: float) -> Select[Any]:
+    return overdue_units(fleet, now, units.c.id).where(~HEARD_SINCE)
 
 
-def _has_value(
-    connection: Connection, fleet: Fleet, name: str, values: Sequence[str]
-) -> ColumnElement[bool]:
+def _spellings(values: Sequence[str]) -> set[str]:
     spellings = set(values)
     for value in values:
         with suppress(ValueError):
             spellings.add(f"{float(value):.15g}")
-    holders = select(unit_attributes.c.unit_id).filter_by(fleet_id=fleet.id, name=name)
-    if "" in values:
-        return ~_one_of(connection, holders.where(unit_attributes.c.value.not_in(spellings)))
-    return _one_of(connection, holders.where(unit_attributes.c.value.in_(spellings)))
+    return spellings
 
 
-def _one_of(connection: Connection, ids: Select[Any]) -> ColumnElement[bool]:
+def _one_of(connection: Connection, ids: Select[Any] | CompoundSelect[Any]) -> ColumnElement[bool]:
     """PostgreSQL gets the ids themselves. Without statistics it would query anew for each unit."""
     if connection.dialect.name == "sqlite":
         return units.c.id.in_(ids)
-    found = connection.scalar(select(as_text(ids.subquery().c[0])))
-    untyped = literal("{" + (found or "") + "}", NullType())
-    return units.c.id.bool_op("=")(func.any(untyped))
+    return _among(connection, connection.scalar(select(as_text(ids.subquery().c[0]))))
+
+
+def _among(connection: Connection, ids: str | None) -> ColumnElement[bool]:
+    """`ids` are as `as_text` gives them."""
+    if connection.dialect.name == "sqlite":
+        return units.c.id.in_(select(func.json_each(f"[{ids or ''}]").table_valued("value")))
+    return units.c.id.bool_op("=")(func.any(literal("{" + (ids or "") + "}", NullType())))
