@@ -42,8 +42,15 @@ def replace_curves() -> None:
         required("packed", sa.LargeBinary),
     )
     op.create_index("risk_curves_by_unit", "risk_curves", ["fleet_id", "unit_id", "stamp"])
-    op.create_index("risk_curves_by_last_seen", "risk_curves", ["fleet_id", "last_seen"])
-    op.create_index("risk_curves_by_silence", "risk_curves", ["fleet_id", "silent_after"])
+    for name, column in (("last_seen", "last_seen"), ("silence", "silent_after")):
+        known = sa.text(f"{column} IS NOT NULL")
+        op.create_index(
+            f"risk_curves_by_{name}",
+            "risk_curves",
+            ["fleet_id", column],
+            sqlite_where=known,
+            postgresql_where=known,
+        )
     op.execute("UPDATE units SET fresh_for = 0 WHERE fresh_for <> 0")
 
 

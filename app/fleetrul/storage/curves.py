@@ -1,7 +1,6 @@
 """Each running unit's probability of failure over time, from which risks are worked out."""
 
 import json
-import secrets
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -24,6 +23,7 @@ from sqlalchemy import (
     cast,
     func,
     select,
+    text,
 )
 
 from fleetrul.arrays import Array, Indices, Mask
@@ -38,6 +38,13 @@ _WITH_UNITS = """
         onset, name, life, modes, packed
     FROM units LEFT JOIN risk_curves ON unit_id = id WHERE id IN (VALUES {rows})
 """
+
+
+def _where_known(name: str, column: str) -> Index:
+    """Units without timestamps take no room in it."""
+    known = text(f"{column} IS NOT NULL")
+    return Index(name, "fleet_id", column, sqlite_where=known, postgresql_where=known)
+
 
 # `stamp` is drawn at random on every save, so that a copy in memory can be checked against it.
 risk_curves = Table(
@@ -58,8 +65,8 @@ risk_curves = Table(
     Column("modes", Text, nullable=False),
     Column("packed", LargeBinary, nullable=False),
     Index("risk_curves_by_unit", "fleet_id", "unit_id", "stamp"),
-    Index("risk_curves_by_last_seen", "fleet_id", "last_seen"),
-    Index("risk_curves_by_silence", "fleet_id", "silent_after"),
+    _where_known("risk_curves_by_last_seen", "last_seen"),
+    _where_known("risk_curves_by_silence", "silent_after"),
 )
 
 OWN_CURVE = (risk_curves.c.unit_id == units.c.id) & (risk_curves.c.life == units.c.number)
@@ -128,19 +135,21 @@ class CurveColumns(NamedTuple):
 
 
 def save_curves(connection: Connection, curves: Sequence[tuple[Unit, Curve]]) -> None:
+    stamps = np.random.default_rng().integers(1, 1 << _STAMP_BITS, len(curves)).tolist()
+    modes = {names: json.dumps(names) for names in {curve.modes for _, curve in curves}}
     rows = [
         (
             unit.id,
             unit.fleet_id,
-            secrets.randbits(_STAMP_BITS) | 1,
+            stamp,
             unit.life.number,
             curve.last_seen,
             curve.silent_after,
             curve.onset,
-            json.dumps(curve.modes),
+            modes[curve.modes],
             curve.table.astype("<f4").tobytes(),
         )
-        for unit, curve in curves
+        for (unit, curve), stamp in zip(curves, stamps, strict=True)
     ]
     put_rows(connection, risk_curves, rows)
 

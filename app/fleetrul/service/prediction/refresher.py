@@ -9,6 +9,7 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 
 from fleetrul.errors import ConflictError, NotFoundError
 from fleetrul.service.prediction.prediction_cache import MODEL_ERRORS, MODEL_FAILED
@@ -18,6 +19,7 @@ from fleetrul.service.repeater import Repeater
 from fleetrul.storage.cache.ranking import stale_units
 from fleetrul.storage.cache.tallies import merge_tallies, worth_merging
 from fleetrul.storage.fleets import all_fleets
+from fleetrul.storage.statements import chunks
 from fleetrul.storage.units import find_unit
 
 _log = logging.getLogger(__name__)
@@ -31,6 +33,8 @@ _UNITS_AT_ONCE = 200
 """Enough that queries and the model's fixed costs are small beside the work on each unit."""
 _LONGEST_BACKLOG = 50_000
 """Names held at once. Among so many, replicas seldom take the same unit at the same time."""
+_FEWEST_RUNS = 50
+"""A short backlog is cut finer, so that replicas still start in different places."""
 _SHARE_OF_TIME_WHEN_BUSY = 0.05
 """Requests come first, but under steady load the list must still catch up."""
 _LONGEST_PAUSE_SECONDS = 0.5
@@ -63,6 +67,13 @@ def _keep_reason(predictor: UnitPredictor, fleet: str, name: str, reason: str) -
         predictor.cache.keep_reason(found, unit, reason)
 
 
+def _in_shuffled_runs(names: list[str]) -> list[str]:
+    """Units that the database lists together share its pages, so they are refreshed together."""
+    runs = list(chunks(names, min(_UNITS_AT_ONCE, 1 + len(names) // _FEWEST_RUNS)))
+    random.shuffle(runs)
+    return list(chain.from_iterable(runs))
+
+
 class Refresher(Repeater):
     """A thread that gives way while `busy` says that requests are being served."""
 
@@ -88,6 +99,7 @@ class Refresher(Repeater):
         for fleet, names in list(self._backlogs.items()):
             self._refresh_next(fleet, names)
         if not self._busy():
+            self._predictor.cache.save()  # Until then, other replicas would do these units too.
             return 0.0
         return min((time.thread_time() - spent) / _SHARE_OF_TIME_WHEN_BUSY, _LONGEST_PAUSE_SECONDS)
 
@@ -126,4 +138,4 @@ class Refresher(Repeater):
                 if resting or fleet.active_version is None or fleet.name in self._backlogs:
                     continue
                 if names := stale_units(connection, fleet, _LONGEST_BACKLOG):
-                    self._backlogs[fleet.name] = random.sample(names, len(names))
+                    self._backlogs[fleet.name] = _in_shuffled_runs(names)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from fleetrul.prognostics.state import State
 from fleetrul.storage.cache.state_format import dump_state, load_state
@@ -17,6 +17,10 @@ _FEW_READINGS = 64
 _STATES = """
     SELECT unit_id, basis, rewrites, readings, last_time, packed
     FROM (VALUES {rows}) AS given CROSS JOIN states WHERE unit_id = column1
+"""
+_PROGRESS = """
+    SELECT id, revision, fresh_for, status
+    FROM (VALUES {rows}) AS given CROSS JOIN units WHERE id = column1
 """
 _DROP_STATES = "DELETE FROM states WHERE unit_id IN (VALUES {rows})"
 
@@ -73,16 +77,17 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
 
     A unit that is locked or gone is passed over, so this never waits and never deadlocks.
     """
-    query = select(units.c.id, units.c.revision, units.c.fresh_for, units.c.status)
-    query = query.where(units.c.id.in_([result.unit.id for result in results]))
-    now = {row.id: row for row in connection.execute(query.with_for_update(skip_locked=True))}
+    locking = "" if connection.dialect.name == "sqlite" else " FOR UPDATE OF units SKIP LOCKED"
+    ids = [(result.unit.id,) for result in results]
+    now = {row[0]: row[1:] for row in execute_over(connection, _PROGRESS + locking, ids)}
     summaries, state_rows, curve_rows, without_state, without_curve = [], [], [], [], []
     for unit, version, summary, cached, curve in results:
+        revision, fresh_for, status = now.get(unit.id, (-1, STALE, None))
         # A lower revision is that of an older copy of the database, after a failover.
-        if (row := now.get(unit.id)) is None or row.revision < unit.revision:
+        if revision < unit.revision:
             continue
-        current = row.revision == unit.revision
-        if not current and row.fresh_for != STALE:
+        current = revision == unit.revision
+        if not current and fresh_for != STALE:
             continue
         codes = "".join(f" {code} " for code in sorted(set(summary.warning_codes)))
         summaries.append(
@@ -92,7 +97,7 @@ def save_derived(connection: Connection, results: Sequence[Derived]) -> None:
             state_rows.append((unit.id, *cached[:-1], dump_state(cached.state)))
         elif unit.rewrites:
             without_state.append((unit.id,))
-        if curve and row.status == "running":
+        if curve and status == "running":
             curve_rows.append((unit, curve))
         else:
             without_curve.append(unit.id)
