@@ -23,6 +23,8 @@ def fleet_id() -> sa.Column[Any]:
 def upgrade() -> None:
     replace_curves()
     widen_urgency_index()
+    if op.get_bind().dialect.name == "postgresql":
+        tally_by_statement()
     create_alerts()
     create_outbox()
 
@@ -61,6 +63,30 @@ def widen_urgency_index() -> None:
     op.create_index(
         "units_by_urgency", "units", [*order, "likely_mode", "warning_codes", "search_key", "id"]
     )
+
+
+def tally_by_statement() -> None:
+    """A row for each kind of unit that a statement changes, in place of one or two a unit.
+
+    Once merged, those were dead rows that every count read until the next vacuum.
+    """
+    kind = "fleet_id, status, likely_mode, warning_codes"
+    joined, left = f"SELECT {kind}, 1 AS n FROM joined", f"SELECT {kind}, -1 FROM departed"
+    new, old = "NEW TABLE AS joined", "OLD TABLE AS departed"
+    for name, event, tables, changes in (
+        ("tally_added", "INSERT", new, joined),
+        ("tally_changed", "UPDATE", f"{new} {old}", f"{joined} UNION ALL {left}"),
+    ):
+        op.execute(f"DROP TRIGGER {name} ON units")
+        op.execute(
+            f"CREATE OR REPLACE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+            f"INSERT INTO tallies ({kind}, units) SELECT {kind}, sum(n) "
+            f"FROM ({changes}) AS changes GROUP BY {kind} HAVING sum(n) <> 0; RETURN NULL; END $$"
+        )
+        op.execute(
+            f"CREATE TRIGGER {name} AFTER {event} ON units REFERENCING {tables} "
+            f"FOR EACH STATEMENT EXECUTE FUNCTION {name}()"
+        )
 
 
 def create_alerts() -> None:

@@ -1,7 +1,7 @@
 """How many units of each kind a fleet has, without counting them.
 
-Triggers add a row of +1 or -1 whenever a unit joins or leaves a kind, in the transaction that
-changes the unit. Writers only add rows, so none waits for another. `merge_tallies` keeps them few.
+Triggers add a row with the number of units that join or leave a kind, in the transaction that
+changes them. Writers only add rows, so none waits for another. `merge_tallies` keeps them few.
 """
 
 from collections import Counter
