@@ -41,9 +41,11 @@ def test_counts_are_told_from_wear_switches_and_coarse_sensors():
     columns = {
         "rare errors": (steps > 390) * 8,
         "starts, with a reset": 3 * (steps % 250),
+        "hours in alarm, with a reset": 0.25 * (steps % 250 // 3),
+        "gauge in hundredths": np.round(1.3 + (steps / 2000) ** 2 + random.normal(0, 2e-4, 400), 2),
         "crack": 0.01 * steps**1.5 + 0.123,
         "switch": steps // 100 % 2 * (steps < 300),
         "coarse": np.rint(random.normal(390, 1, 400)),
     }
     found = Counters.find(np.column_stack(list(columns.values())), np.ones(399, bool))
-    assert found.columns.tolist() == [True, True, False, False, False]
+    assert found.columns.tolist() == [True] * 3 + [False] * 4

@@ -12,7 +12,8 @@ from fleetrul.records import record
 # A counter may fall now and then: it is reset, or it counts faults that can be cleared.
 _MOST_FALLS = 0.05  # As a share of all steps
 _MOST_FALLS_PER_RISE = 0.8  # A switch between two values falls as often as it rises.
-# A total in fractions, such as hours in alarm, is told from steady wear by often standing still.
+# A total in fractions, such as hours in alarm, is told from steady wear by often standing still,
+# and from a gauge that flickers in its last digit by falling only when it is reset.
 _LEAST_STILL = 0.2
 _RESET_BELOW = 0.5  # A fall to under this share of the count is a reset; a lesser one is real.
 
@@ -29,11 +30,14 @@ class Counters:
         steps = np.diff(values, axis=0)[same_unit]
         rises, falls, still = (steps > 0).sum(0), (steps < 0).sum(0), (steps == 0).sum(0)
         known = rises + falls + still
+        resets = (values[1:] < _RESET_BELOW * values[:-1])[same_unit].sum(0)
+        # Averaged over a period, a reset shows as two falls.
+        running_total = (still >= _LEAST_STILL * known) & (falls <= 2 * resets)
         whole = ~(np.abs(values - np.rint(values)) > 0).any(axis=0)
         return cls(
             (falls <= _MOST_FALLS * known)
             & (falls < _MOST_FALLS_PER_RISE * rises)
-            & (whole | (still >= _LEAST_STILL * known))
+            & (whole | running_total)
             & ~(values < 0).any(axis=0)
         )
 
