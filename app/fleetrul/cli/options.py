@@ -50,7 +50,8 @@ Within = Annotated[
     typer.Option(metavar="N,M", help="Horizons for the probability of failure, such as 90,365."),
 ]
 Jobs = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Worker processes. Default: one per core.")
+    int | None,
+    typer.Option(min=1, metavar="N", help="Worker processes. Default: one per core, if worth it."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

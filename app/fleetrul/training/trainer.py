@@ -18,6 +18,8 @@ from fleetrul.training.recipes import Recipe
 
 # With fewer readings, starting workers takes longer than the work that they would share.
 _READINGS_WORTH_WORKERS = 5_000
+# The default method's work follows the number of lives, and with fewer takes only seconds.
+_LIVES_WORTH_WORKERS = 200
 
 
 def gather(
@@ -39,6 +41,8 @@ def train(
     """Train on this machine's cores, or on the Dask cluster at `scheduler`."""
     if scheduler and jobs:
         raise InputError("Choose --jobs for this machine or --scheduler for a cluster, not both.")
+    if options.method == "auto" and len(histories.units) < _LIVES_WORTH_WORKERS:
+        jobs = jobs or 1
     with dask_cluster(scheduler) if scheduler else using_workers(jobs, histories):
         return train_model(histories, options)
 
