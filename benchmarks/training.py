@@ -77,8 +77,8 @@ def growth(data: Path, scratch: Path) -> None:
 
 
 def cluster(data: Path, scratch: Path) -> None:
-    """FD003 on two real Dask workers, and on more by scheduling its measured tasks."""
-    path = public_fleet(data, "FD003").train
+    """FD002 on two real Dask workers, and on more by scheduling its measured tasks."""
+    path = public_fleet(data, "FD002").train
     train = (_database(scratch, Release()), "train", path, "--fleet", "engines")
     print(f"In one process: {Release().run(*train, '--jobs', 1).seconds:.1f} s")
     with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as dask:

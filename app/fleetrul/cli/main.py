@@ -1,5 +1,7 @@
 """The `fleetrul` command. Each subcommand is the `app` of the module with its name."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,9 @@ from typer.core import TyperGroup
 from fleetrul.cli.console import say
 from fleetrul.cli.help import with_plain_help
 from fleetrul.errors import FleetrulError, UnavailableError
+
+# With the default of 700, searching for garbage takes a sixth of a short command.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 COMMANDS = (
     "demo",
@@ -77,6 +82,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and a service or database that is down with 1."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # Nor is a last search worth waiting for.
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected results are UTF-8 whatever the locale, so that every unit id can be written.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")

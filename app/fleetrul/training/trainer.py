@@ -11,6 +11,7 @@ from fleetrul.data.load_report import ReadingReport
 from fleetrul.data.loading import read_training
 from fleetrul.errors import InputError
 from fleetrul.methods.model import Model
+from fleetrul.methods.registry import DEFAULT_METHOD
 from fleetrul.training.cluster import dask_cluster
 from fleetrul.training.options import TrainingOptions
 from fleetrul.training.pipeline import checked_settings, train_model
@@ -41,7 +42,7 @@ def train(
     """Train on this machine's cores, or on the Dask cluster at `scheduler`."""
     if scheduler and jobs:
         raise InputError("Choose --jobs for this machine or --scheduler for a cluster, not both.")
-    if options.method == "auto" and len(histories.units) < _LIVES_WORTH_WORKERS:
+    if options.method == DEFAULT_METHOD and len(histories.units) < _LIVES_WORTH_WORKERS:
         jobs = jobs or 1
     with dask_cluster(scheduler) if scheduler else using_workers(jobs, histories):
         return train_model(histories, options)
