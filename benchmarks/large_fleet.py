@@ -73,8 +73,7 @@ def _figures(release: Release, url: str, server: Server, feed: Feed, units: int)
         empty = stored_bytes(connection)
     drive(server.port, [feed.batches("many", "u", units, FIRST_READINGS)], math.inf)
     yield "Loaded in", f"{time.perf_counter() - began:,.0f} s"
-    while _stale(server):
-        time.sleep(1)
+    _wait_until_fresh(server)
     yield "Loaded and ranked in", f"{time.perf_counter() - began:,.0f} s"
     with engine.connect() as connection:
         yield "Disk for a unit", f"{(stored_bytes(connection) - empty) / units:,.0f} bytes"
@@ -105,16 +104,22 @@ def _in_use(server: Server, feed: Feed, units: int) -> Figures:
 def _new_model(release: Release, url: str, server: Server, units: int) -> Figures:
     """An earlier commit's rate is taken over a minute, and ours over the whole fleet."""
     release.run(url, "models", "import", server.folder / f"{release.root.name}.zip", *FLEET)
-    began, stale = time.perf_counter(), _stale(server)
     checks, pages = probe(server.port, 3), drive(server.port, [repeat(get(UNITS), 10)], 3)
+    began, stale = time.perf_counter(), _stale(server)
     until = math.inf if release == Release() else began + 60
-    while (left := _stale(server)) and time.perf_counter() < until:
-        time.sleep(max(0.5, left / 100_000))
+    left = _wait_until_fresh(server, until)
     took = time.perf_counter() - began
     yield "After a change of model", f"{(stale - left) / took:,.0f} units/s for {took:,.0f} s"
     yield "... health checks meanwhile", waits(checks)
     yield "... a page of the list meanwhile", waits(pages)
     yield "Peak memory of a worker", _peak_memory(server)
+
+
+def _wait_until_fresh(server: Server, until: float = math.inf) -> int:
+    """Returns how many units are still stale. Asking holds the work up, so it asks seldom."""
+    while (left := _stale(server)) and time.perf_counter() < until:
+        time.sleep(max(1.0, left / 20_000))
+    return left
 
 
 def _stale(server: Server) -> int:

@@ -35,7 +35,7 @@ def catch_up(predictor: UnitPredictor, fleet: str) -> None:
     deadline = time.monotonic() + _SECONDS_TO_CATCH_UP
     for some in chunks(names, _UNITS_AT_ONCE):
         if time.monotonic() < deadline:
-            for long_lived in predictor.refresh(fleet, some):
+            for long_lived in predictor.refresh(fleet, some)[0]:
                 if time.monotonic() < deadline:
                     refresh_unit(predictor, fleet, long_lived)
     with suppress(UnavailableError):  # On a full disk the list can still be read.

@@ -38,6 +38,8 @@ _FEWEST_RUNS = 50
 _SHARE_OF_TIME_WHEN_BUSY = 0.05
 """Requests come first, but under steady load the list must still catch up."""
 _LONGEST_PAUSE_SECONDS = 0.5
+_SECONDS_BETWEEN_LOOKS = 0.025
+"""At whether the requests are over. A dashboard that polls must not cost a whole pause."""
 
 
 def refresh_unit(predictor: UnitPredictor, fleet: str, name: str) -> bool:
@@ -81,7 +83,7 @@ class Refresher(Repeater):
         self._predictor, self._busy = predictor, busy
         self._backlogs: dict[str, list[str]] = {}
         self._not_before: dict[str, float] = {}
-        self._next_save = self._next_search = 0.0
+        self._next_save = self._next_search = self._next_turn = 0.0
         super().__init__("predictions", self._step, _SECONDS_BETWEEN_SAVES, _SECONDS_AFTER_AN_ERROR)
 
     def _step(self) -> float:
@@ -96,18 +98,23 @@ class Refresher(Repeater):
             self._merge_tallies()
         if not self._backlogs:
             return _SECONDS_BETWEEN_SAVES
+        if self._busy() and now < self._next_turn:
+            return _SECONDS_BETWEEN_LOOKS
         for fleet, names in list(self._backlogs.items()):
             self._refresh_next(fleet, names)
         if not self._busy():
             self._predictor.cache.save()  # Until then, other replicas would do these units too.
             return 0.0
-        return min((time.thread_time() - spent) / _SHARE_OF_TIME_WHEN_BUSY, _LONGEST_PAUSE_SECONDS)
+        pause = (time.thread_time() - spent) / _SHARE_OF_TIME_WHEN_BUSY
+        self._next_turn = time.monotonic() + min(pause, _LONGEST_PAUSE_SECONDS)
+        return min(pause, _SECONDS_BETWEEN_LOOKS)
 
     def _refresh_next(self, fleet: str, names: list[str]) -> None:
         count = 1 if self._busy() else _UNITS_AT_ONCE
         taken, names[-count:] = names[-count:], []
         try:
-            left = self._predictor.refresh(fleet, taken, give_way=self._busy)
+            left, put_off = self._predictor.refresh(fleet, taken, give_way=self._busy)
+            names += put_off
             until = time.monotonic() + _SECONDS_BETWEEN_SAVES
             while left:
                 # A unit that needs another turn goes to the back.

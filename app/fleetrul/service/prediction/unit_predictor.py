@@ -109,11 +109,11 @@ class UnitPredictor:
 
     def refresh(
         self, fleet: str, names: Sequence[str], give_way: Callable[[], bool] = lambda: False
-    ) -> list[str]:
+    ) -> tuple[list[str], list[str]]:
         """Bring many summaries up to date with a few queries.
 
         Returns the units that need `predict` instead: those with a checkpoint to read or to make,
-        those that the model cannot read, and all that remain once `give_way` is true.
+        and those that the model cannot read. Then those that were put off, as `give_way` was true.
         """
         with self.database.reading() as connection:
             found = self.models.find(connection, fleet)
@@ -127,8 +127,8 @@ class UnitPredictor:
             readings: dict[int, list[Reading]] = defaultdict(list)
             for unit_id, _, reading in read_spans(connection, spans):
                 readings[unit_id].append(reading)
-        ready = []
-        for replay, cached in starts:
+        ready, waiting = [], iter(starts)
+        for replay, cached in waiting:
             own = sorted(readings[replay.unit.id])
             with suppress(*MODEL_ERRORS, InputError):
                 if new := own[cached.readings > 0 :]:
@@ -137,13 +137,14 @@ class UnitPredictor:
                     ready.append((replay, cached, own[-1] if own else None, replay.settled(cached)))
             if give_way():
                 break
-        left = {unit.name for unit in stale}
+        put_off = [replay.unit.name for replay, _ in waiting]
+        left = {unit.name for unit in stale}.difference(put_off)
         with suppress(*MODEL_ERRORS):
             predictions = found.model.predict_many([state for *_, state in ready]) if ready else []
             for (replay, cached, last, _), prediction in zip(ready, predictions, strict=True):
                 self.cache.keep(_assessed(replay, cached, last, prediction), cached)
                 left.remove(replay.unit.name)
-        return sorted(left)
+        return sorted(left), put_off
 
     def _starts(
         self, connection: Connection, found: FleetModel, units: Sequence[Unit]
