@@ -60,7 +60,7 @@ class PlainHeader:
             return None
         with suppress(InputError, pl.exceptions.PolarsError, IndexError):
             table = self._table(content, source, largest)
-            return table and self._readings(table, unix)
+            return None if table is None else self._readings(table, unix)
         return None
 
     def _table(self, content: bytes, source: str, largest: int) -> Table | None:
