@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 
+import pytest
+
 from benchmarks.fuzz import __main__ as fuzzer
 from benchmarks.fuzz.targets import TARGETS
 from fleetrul.errors import InputError
@@ -27,5 +29,22 @@ def test_a_crash_and_a_runaway_pattern_are_faults_and_a_refusal_is_not(monkeypat
         assert fuzzer.fault_in(refuses, b"") is None
         assert fuzzer.fault_in(int, b"x")[0].startswith("ValueError")
         assert fuzzer.fault_in(re.compile(b"(a+)+b").match, b"a" * 40)[0].startswith("TooSlow")
+    finally:
+        signal.signal(signal.SIGPROF, earlier)
+
+
+@pytest.mark.parametrize(
+    ("target", "before", "repeated", "after"),
+    [
+        ("failure_rule", "", " ", ""),
+        ("delimited", "unit,time,wear\na,1,2\na,2,", "9", ""),
+    ],
+    ids=["blanks", "digits"],
+)
+def test_a_long_run_of_one_character_is_no_fault(target, before, repeated, after):
+    earlier = signal.signal(signal.SIGPROF, fuzzer.too_slow)
+    try:
+        content = (before + repeated * 100_000 + after).encode()
+        assert fuzzer.fault_in(TARGETS[target][0], content) is None
     finally:
         signal.signal(signal.SIGPROF, earlier)

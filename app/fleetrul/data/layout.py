@@ -15,7 +15,7 @@ from fleetrul.records import record
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
-_RULE = re.compile(r"\s*(?P<sensor>[^<>]*[^<>\s])\s*(?P<operator>[<>]=?)(?P<threshold>[^<>]+)")
+_RULE = re.compile(r"\s*+(?P<sensor>[^<>]*[^<>\s])\s*(?P<operator>[<>]=?)(?P<threshold>[^<>]+)")
 _LISTS = ("conditions", "ignore", "keep", "left_out", "attributes", "text_attributes", "missing")
 
 

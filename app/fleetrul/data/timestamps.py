@@ -127,7 +127,7 @@ def parse_timestamps(
         if other != moments:
             index = next(i for i, moment in enumerate(moments) if moment != other[i])
             raise InputError(
-                f'{place(index)}: "{texts[index]}" may be {moments[index].date()} or '
+                f'{place(index)}: "{shortened(texts[index])}" may be {moments[index].date()} or '
                 f"{other[index].date()}. Write dates as year-month-day, or pass --date-order "
                 f"{' or '.join(complete)}."
             )
@@ -135,8 +135,8 @@ def parse_timestamps(
     if any(naive) and not all(naive):
         index = naive.index(True)
         raise InputError(
-            f'{place(index)}: "{texts[index]}" has no offset from UTC, and other times have one. '
-            "Give all of them an offset, or none."
+            f'{place(index)}: "{shortened(texts[index])}" has no offset from UTC, and other times '
+            "have one. Give all of them an offset, or none."
         )
     origin = _EPOCH.replace(tzinfo=None) if any(naive) else _EPOCH
     return np.fromiter(((moment - origin).total_seconds() for moment in moments), float)

@@ -15,8 +15,8 @@ _SEPARATOR = re.compile(r"[./\\:|_ -]+")
 _PATH_SEPARATOR = re.compile(r"[./\\:|]+")
 _HOME_ASSISTANT_DOMAIN = re.compile(r"^(binary_sensor|sensor|switch|number|input_[a-z]+)\.")
 _PROCESS_VALUE = re.compile(r"[./:](pv|cv|f_cv|val|value)$", re.I)
-_LABELLED = re.compile(r"(?P<name>[^{}]*?)\s*\{(?P<labels>[^{}]*)\}")
-_LABEL = re.compile(r'([^\s,:=]+)\s*[:=]\s*"?([^",]*)')
+_LABELLED = re.compile(r"(?P<name>(?:[^{}]*[^{}\s])?)\s*+\{(?P<labels>[^{}]*)\}")
+_LABEL = re.compile(r'(?<![^\s,:=])([^\s,:=]++)\s*+[:=]\s*"?([^",]*)')
 _DIGIT = re.compile(r"\d")
 # A fleet's units have the same sensors, so most pairs of a unit and a sensor must be tags.
 _LEAST_FILLED = 0.55

@@ -29,7 +29,7 @@ Fields = dict[str, dict[str, str]]
 """For each tag that is read: its "unit", its "sensor" and any other fields of the pattern."""
 
 _EXAMPLE = "as in --tags '{site}/{unit}.{sensor}'"
-_MEASURE = re.compile(r".*[°%/].*|[mk]?([avwmsg]|pa|hz|wh)|bar|psi|rpm|(deg ?)?[cfk]", re.I)
+_MEASURE = re.compile(r"[^°%/]*+.+|[mk]?([avwmsg]|pa|hz|wh)|bar|psi|rpm|(deg ?)?[cfk]", re.I)
 _PART_OF_A_MACHINE = re.compile(r"(sensor|s|ch|channel|phase|l|axis|cyl\w*|zone|stage|bearing)\d+")
 
 

@@ -59,8 +59,9 @@ def read_finite(table: Table, column: str, states: bool = False) -> Array:
     values = numbers.to_numpy()
     if np.count_nonzero(np.isfinite(values)) < len(numbers) - numbers.null_count():
         row = _first(~numbers.is_finite())
+        cell = shortened(str(table.frame[column][row]))
         raise InputError(
-            f'{table.place(row, column)}: "{table.frame[column][row]}" is not a finite number. '
+            f'{table.place(row, column)}: "{cell}" is not a finite number. '
             "Leave the cell empty for a missing reading."
         )
     return values
@@ -116,8 +117,9 @@ def _numbers(table: Table, column: str, states: bool = True) -> pl.Series:
     if mark is None and (unclear := cells.str.contains(",", literal=True)).any():
         row = _first(unclear)
         raise InputError(
-            f'{table.place(row, column)}: the comma in "{written[row]}" may mark decimals or '
-            "thousands. Pass --decimal ',' or --decimal '.', or write the number with a point."
+            f'{table.place(row, column)}: the comma in "{shortened(written[row])}" may mark '
+            "decimals or thousands. Pass --decimal ',' or --decimal '.', or write the number with "
+            "a point."
         )
     return _present_numbers(numbers / (1 + halved.cast(pl.Float64)), table)
 
