@@ -11,3 +11,7 @@ def header(scope: Scope, name: bytes) -> str | None:
         by_name = scope[_BY_NAME] = dict(reversed(list(scope["headers"])))
     value: bytes | None = by_name.get(name)
     return None if value is None else value.decode("latin-1")
+
+
+def has_content_type(scope: Scope, prefix: str) -> bool:
+    return (header(scope, b"content-type") or "").lower().startswith(prefix)

@@ -7,7 +7,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from fleetrul.api.guards.body_limit import allow_bulk
-from fleetrul.api.headers import header
+from fleetrul.api.headers import has_content_type, header
 from fleetrul.api.json_parsing import B, read_json_object
 from fleetrul.api.parameters import runtime_of
 from fleetrul.errors import InputError
@@ -39,7 +39,7 @@ async def json_body(request: Request, kind: type[B]) -> B:
 @asynccontextmanager
 async def held_body(request: Request) -> AsyncIterator[bytes]:
     """A bulk body, which counts against FLEETRUL_MAX_QUEUED_BYTES until the block ends."""
-    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+    if has_content_type(request.scope, "multipart/"):
         raise InputError("Send the file itself as the body, not a form: curl --data-binary @FILE")
     allow_bulk(request.scope)
     allowance, parts, held = runtime_of(request).upload_bytes, [], 0

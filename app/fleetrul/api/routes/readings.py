@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from fleetrul.api.direct_route import DirectRoute
 from fleetrul.api.guards.metrics import READINGS
+from fleetrul.api.headers import has_content_type
 from fleetrul.api.json_parsing import Body, checked, invalid, json_items
 from fleetrul.api.openapi import FILE, api_router, one_or_many, request_body
 from fleetrul.api.parameters import (
@@ -131,7 +132,7 @@ async def post_readings(
     """
     runtime = runtime_of(request)
     submission = Submission(fleet, runtime.settings.max_batch_readings, replace, merge=merge)
-    as_json = request.headers.get("content-type", "").lower().startswith("application/json")
+    as_json = has_content_type(request.scope, "application/json")
     async with held_body(request) as content:
         if not as_json or content.startswith(_GZIP):
             await runtime.uploads.run(_read_file, runtime, content, submission)

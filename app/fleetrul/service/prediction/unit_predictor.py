@@ -140,7 +140,7 @@ class UnitPredictor:
         put_off = [replay.unit.name for replay, _ in waiting]
         left = {unit.name for unit in stale}.difference(put_off)
         with suppress(*MODEL_ERRORS):
-            predictions = found.model.predict_many([state for *_, state in ready]) if ready else []
+            predictions = found.model.predict_many([state for *_, state in ready])
             for (replay, cached, last, _), prediction in zip(ready, predictions, strict=True):
                 self.cache.keep(_assessed(replay, cached, last, prediction), cached)
                 left.remove(replay.unit.name)
